@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import sympy as sp
 
 from .checks import Values, named, number, unknown
+from .expressions import latex
 from .formulas import Comparison, as_matrix, compare, plain, written_out
 from .scenarios import Run
 from .simulation import end_day, peak
@@ -107,6 +107,14 @@ class Ledger:
                 found = [*peak(curves[column]), end_day(curves[column])]
                 self.judge(name, found[KINDS[1:4].index(claim["kind"])])
 
+    def printed(self, kind: str) -> pd.DataFrame:
+        """The printed values of one kind, by scenario and compartment."""
+        rows: dict[str, dict] = {}
+        for claim in self.claims.values():
+            if claim["kind"] == kind and {"scenario", "compartment"} <= set(claim):
+                rows.setdefault(claim["scenario"], {})[claim["compartment"]] = claim["printed"]
+        return pd.DataFrame.from_dict(rows, orient="index")
+
     def formula(self, name: str, **shorthand: str) -> Any:
         """A printed formula with its shorthand written out; keywords redefine a shorthand."""
         return plain(written_out(self._claim(name)["printed"], {**self._shorthand, **shorthand}))
@@ -120,7 +128,7 @@ class Ledger:
         self._record(
             name, str(sides[1]), verdict, note=result.counterexample, printed=str(sides[0])
         )
-        self._judged[name]["latex"] = [sp.latex(side) for side in sides]
+        self._judged[name]["latex"] = [latex(side) for side in sides]
         return result
 
     def records(self) -> list[dict[str, Any]]:

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import sympy as sp
+
+from .expressions import latex
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,6 @@ def table(data: Any, digits: int = 4) -> Shown:
 
 def show(formulas: Mapping[str, Any]) -> Shown:
     """Typeset {label in LaTeX: expression or matrix}, one to a line."""
-    rows = [rf"{label} &= {sp.latex(value)}" for label, value in formulas.items()]
-    latex = r"$$\begin{aligned}" + r" \\ ".join(rows) + r"\end{aligned}$$"
-    return Shown("\n".join(f"{k} = {v}" for k, v in formulas.items()), {"text/latex": latex})
+    rows = [rf"{label} &= {latex(value)}" for label, value in formulas.items()]
+    block = r"$$\begin{aligned}" + r" \\ ".join(rows) + r"\end{aligned}$$"
+    return Shown("\n".join(f"{k} = {v}" for k, v in formulas.items()), {"text/latex": block})

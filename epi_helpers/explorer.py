@@ -42,6 +42,7 @@ class Explorer:
         scenarios: Mapping[str, Values] | None = None,
         start: Any = None,
         at: Values | None = None,
+        ylabel: str = "people",
     ) -> None:
         self._model, self._days, self._start, self._at = model, whole_days("days", days), start, at
         self._scenarios = {}
@@ -74,7 +75,7 @@ class Explorer:
             list(self.controls.values()), layout={"flex_flow": "row wrap", "max_width": "780px"}
         )
         self.widget = widgets.VBox([rows, self.reading, self.image])
-        self._canvas = _Canvas(model, self._days)
+        self._canvas = _Canvas(model, self._days, ylabel)
         self.reset()
         self._first = self._text, bytes(self.image.value)
         menu, *values, button = self.controls.values()
@@ -138,7 +139,7 @@ class Explorer:
 class _Canvas:
     """One figure, whose axes are painted once for each scale and then reused."""
 
-    def __init__(self, model: Model, days: int) -> None:
+    def __init__(self, model: Model, days: int, ylabel: str) -> None:
         figure = Figure(figsize=(7.6, 3.4), dpi=DPI)
         self.canvas, self.axes = FigureCanvasAgg(figure), figure.add_axes((0.14, 0.14, 0.73, 0.82))
         self.lines = [
@@ -146,7 +147,7 @@ class _Canvas:
             for name in model.infected
         ]
         self.cut = self.axes.axvline(0, color="grey", linestyle=":", animated=True)
-        self.axes.set_xlim(0, days)
+        self.axes.set(xlim=(0, days), ylabel=ylabel)
         figure.legend(loc="center right", frameon=False)
         self.backgrounds: dict[tuple[float, bool], Any] = {}
 
@@ -155,7 +156,7 @@ class _Canvas:
         highest = max(values.max(), 1e-12)
         decade = 10.0 ** math.floor(math.log10(highest))
         top = decade * next(step for step in (2, 5, 10) if step * decade >= highest)
-        dress(self.axes, "day", "people", log)
+        dress(self.axes, "day", self.axes.get_ylabel(), log)
         self.axes.set_ylim(min(0.1, top / 1e4) if log else 0, top)
         if (top, log) not in self.backgrounds:
             self.axes.minorticks_off()

@@ -87,3 +87,13 @@ def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
         if abs(exponent) * inner > MAX_EXPONENT or abs(exponent) * bits > 10_000:
             raise ValueError(f"a power is too large (exponents go up to {MAX_EXPONENT}).")
     return base**exponent
+
+
+def latex(expression: Any) -> str:
+    """LaTeX with rates before compartments, as papers write them: βE, not Eβ."""
+    if not isinstance(expression, sp.Basic | sp.MatrixBase):
+        return sp.latex(expression)
+    # SymPy sorts by name, and ~ sorts after every letter.
+    moved = {x: sp.Symbol("~" * x.name[0].isupper() + x.name) for x in expression.free_symbols}
+    names = {new: sp.latex(sp.Symbol(x.name.rstrip("_") or "_")) for x, new in moved.items()}
+    return sp.latex(expression.xreplace(moved), symbol_names=names)

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import sympy as sp
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
@@ -14,6 +13,7 @@ from matplotlib.path import Path
 
 from .checks import named
 from .display import Shown
+from .expressions import latex
 from .model import Flow, Model
 from .plots import colours, picture, symbol
 
@@ -39,7 +39,7 @@ def draw_flows(model: Model, positions: Mapping[str, tuple[float, float]]) -> Fi
         label = axes.text(0, 0, text, size=size, ha="center", va="center", math_fontfamily="cm")
         return label, np.array(label.get_window_extent().size) / figure.dpi / 2 + 0.03
 
-    labels = [write(f"${sp.latex(flow.rate)}$") for flow in model.flows]
+    labels = [write(f"${latex(flow.rate)}$".replace(r"\frac", r"\dfrac")) for flow in model.flows]
     places = _grid(model) | named(positions, model.compartments, "compartment")
     centres = _spread(places, model.flows, [half for _, half in labels])
     taken: list[Rectangle] = []
@@ -58,8 +58,11 @@ def draw_flows(model: Model, positions: Mapping[str, tuple[float, float]]) -> Fi
         return np.hypot(*centres[flow.source] - centres[flow.target]) if inside else np.inf
 
     routes: dict[int, np.ndarray] = {}
+    reserved: list[Rectangle] = []  # where labels would go, so that later arrows leave room
     for index, flow in sorted(enumerate(model.flows), key=lambda item: span(item[1])):
-        routes[index] = _route(flow, boxes, list(routes.values()))
+        routes[index] = _route(flow, boxes, reserved, list(routes.values()))
+        half, drawn = labels[index][1], np.vstack(list(routes.values()))
+        reserved.append((_label_place(routes[index], half, taken + reserved, drawn), half))
         arrow = {"arrowstyle": "-|>", "mutation_scale": 16, "color": "0.2", "fill": True}
         axes.plot(*routes[index][:-2].T, color="0.2", linewidth=1.2)
         axes.add_patch(FancyArrowPatch(path=Path(routes[index][[-6, -1]]), **arrow))  # type: ignore[arg-type]
@@ -70,11 +73,9 @@ def draw_flows(model: Model, positions: Mapping[str, tuple[float, float]]) -> Fi
         label.set_position(taken[-1][0])
     corners = np.vstack([drawn, *(c + s * h for c, h in taken for s in (1, -1))])
     low, high = corners.min(axis=0) - 0.15, corners.max(axis=0) + 0.15
-    notes = [f"{symbol(name)} = ${sp.latex(value)}$" for name, value in model.where.items()]
+    notes = [f"{symbol(name)} = ${latex(value)}$" for name, value in model.where.items()]
     if model.mortality is not None:
-        notes.insert(
-            0, f"Every compartment also loses people at rate ${sp.latex(model.mortality)}$"
-        )
+        notes.insert(0, f"Every compartment also loses people at rate ${latex(model.mortality)}$")
     for note in notes:
         label, half = write(note, 12)
         middle = (low[0] + high[0]) / 2
@@ -117,7 +118,9 @@ def _inside(points: np.ndarray, rectangle: Rectangle, margin: Any = 0) -> np.nda
     return (abs(points - rectangle[0]) < rectangle[1] + margin).all(axis=-1)
 
 
-def _route(flow: Flow, boxes: dict[Any, Rectangle], others: list[np.ndarray]) -> np.ndarray:
+def _route(
+    flow: Flow, boxes: dict[Any, Rectangle], labels: list[Rectangle], others: list[np.ndarray]
+) -> np.ndarray:
     s = np.linspace(0, 1, 120)[:, None]
     ends = [boxes[name] for name in flow[:2] if name]
     if len(ends) == 2:
@@ -134,7 +137,8 @@ def _route(flow: Flow, boxes: dict[Any, Rectangle], others: list[np.ndarray]) ->
 
     def cost(rank: int) -> float:
         path = options[rank]
-        hits = sum(_inside(path, box, 0.12).any() for box in strangers)
+        hits = float(sum(_inside(path, box, 0.12).any() for box in strangers))
+        hits += float(sum(_inside(path, label).any() for label in labels)) / 20
         gaps = [np.linalg.norm(path[:, None] - other, axis=2).min(axis=1) for other in others]
         return (
             100 * hits + sum(8 * (g.min() < 0.06) + 20 * np.mean(g < 0.2) for g in gaps) + rank / 2

@@ -9,7 +9,7 @@ import sympy as sp
 
 from .checks import Values, canonical
 from .display import readable
-from .expressions import parse
+from .expressions import latex, parse
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Comparison:
     def _repr_markdown_(self) -> str:
         if not self.counterexample:
             return repr(self)
-        formula = rf"\text{{printed}} - \text{{derived}} = {sp.latex(self.difference)}"
+        formula = rf"\text{{printed}} - \text{{derived}} = {latex(self.difference)}"
         return f"$${formula}$$\n\n" + self.counterexample.replace("_", r"\_")
 
 

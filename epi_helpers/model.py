@@ -8,7 +8,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from .checks import Values, canonical, named, number, unknown
-from .expressions import parse
+from .expressions import latex, parse
 
 MAX_COMPARTMENTS = 200
 MAX_TERMS = 100_000
@@ -143,12 +143,12 @@ class Model:
     def _repr_latex_(self) -> str:
         rows = []
         for name, x in zip(self.compartments, self._symbols, strict=True):
-            gains = [sp.latex(f.rate) for f in self._with_deaths if f.target == name]
+            gains = [latex(f.rate) for f in self._with_deaths if f.target == name]
             losses = sp.Add(*(f.rate for f in self._with_deaths if f.source == name))
-            terms = [sp.latex(-term) for term in sp.Add.make_args(sp.collect(losses, x)) if term]
+            terms = [latex(-term) for term in sp.Add.make_args(sp.collect(losses, x)) if term]
             right = " + ".join(gains + terms).replace("+ -", "-")
-            rows.append(rf"\frac{{d{sp.latex(x)}}}{{dt}} &= {right}")
-        rows += [f"{sp.latex(sp.Symbol(k))} &= {sp.latex(v)}" for k, v in self.where.items()]
+            rows.append(rf"\frac{{d{latex(x)}}}{{dt}} &= {right}")
+        rows += [f"{latex(sp.Symbol(k))} &= {latex(v)}" for k, v in self.where.items()]
         return r"$$\begin{aligned}" + r" \\ ".join(rows) + r"\end{aligned}$$"
 
 

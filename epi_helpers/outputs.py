@@ -48,7 +48,7 @@ def refuse_foreign(folder: Path, names: list[str]) -> None:
     for name in names:
         if name not in ours and (folder / name).exists():
             raise ValueError(
-                f"{folder / name} was not written by this command. Move it, or choose another --out."
+                f"{folder / name} was not written by this command. Move it, or change --out."
             )
 
 

@@ -11,9 +11,11 @@ from typing import Any
 import pandas as pd
 
 from .bundle import DATA, papers
+from .cases import read_cases
 from .checks import canonical, named, number, unknown
 from .claims import Ledger
 from .model import Model
+from .parameters import Settings
 from .sbml import to_sbml
 from .scenarios import Run, run_scenarios
 from .simulation import end_day, peak
@@ -28,7 +30,8 @@ class Paper:
     """A bundled paper's name, or a folder with inputs.toml and claims.toml."""
 
     def __init__(self, name: str | Path) -> None:
-        self.folder = DATA / name if name in papers() else Path(name)
+        bundled = isinstance(name, str) and (DATA / name / "inputs.toml").is_file()
+        self.folder = DATA / name if bundled else Path(name)
         if not self.folder.is_dir():
             raise unknown(str(name), papers(), "paper or folder")
         inputs, claims = (_read_toml(self.folder / file) for file in ("inputs.toml", "claims.toml"))
@@ -58,6 +61,22 @@ class Paper:
         runs = run_scenarios(model, self.params, self.initial, self.days, self.scenarios)
         self.ledger.judge_runs(runs)
         return runs
+
+    def reported(self, settings: Settings, first: str, last: str) -> pd.Series:
+        """Confirmed totals between two dates, from `cases_file` or else Niger's quoted ones.
+
+        A long series is thinned to about 40 totals, which evens out weekly reporting habits.
+        """
+        cases = read_cases(
+            settings.cases_file or DATA / "niger_totals.csv", settings.place, warn=False
+        )
+        if settings.cases_file:
+            print(*cases.attrs["notes"], sep="\n")
+        if "confirmed" not in cases or len(totals := cases["confirmed"].loc[first:last]) < 2:
+            raise ValueError(
+                f"cases_file holds no series of confirmed cases from {first} to {last}."
+            )
+        return totals.iloc[:: max(1, len(totals) // 40)]
 
     def save(
         self,

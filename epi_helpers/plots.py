@@ -16,6 +16,7 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from .checks import named
 from .display import Shown
+from .expressions import latex
 from .fitting import Fit
 from .model import Model
 
@@ -33,7 +34,7 @@ def colours(model: Model) -> dict[str, str]:
 
 
 def symbol(name: str) -> str:
-    return f"${sp.latex(sp.Symbol(name))}$"
+    return f"${latex(sp.Symbol(name))}$"
 
 
 def picture(figure: Figure, alt: str, dpi: int = DPI) -> Shown:
@@ -66,6 +67,7 @@ def plot_curves(
     alt: str,
     start: Any = None,
     log: bool = False,
+    ylabel: str = "people",
     marks: Mapping[str, Mapping[str, tuple[float, float]]] | None = None,
     dashed: Mapping[str, pd.DataFrame] | None = None,
     labels: tuple[str, str] = ("printed peak", "other reading"),
@@ -87,7 +89,7 @@ def plot_curves(
                 axes.plot(_when(other.index, start), other[name], "--", color=colour)
             if mark := (marks or {}).get(title, {}).get(name):
                 axes.plot(_when([mark[0]], start), mark[1], "o", color=colour, mec="black")
-        dress(axes, "date" if start else "day", "people", log)
+        dress(axes, "date" if start else "day", ylabel, log)
         axes.set_title(title, fontsize=11)
         _floor(axes, log)
     for extra, style, label in zip((marks, dashed), ("o", "--"), labels, strict=True):
@@ -145,28 +147,34 @@ def plot_bars(bars: Mapping[str, pd.Series], *, alt: str) -> Shown:
         axes.barh([symbol(n) for n in frame.index], values.fillna(0), color=SERIES[0])
         axes.axvline(0, color="black", linewidth=0.8)
         axes.set(xlabel=label)
+        axes.locator_params("x", nbins=5)
         axes.spines[["top", "right"]].set_visible(False)
     return picture(figure, alt)
 
 
 def plot_bifurcation(branches: pd.DataFrame | Mapping[str, pd.DataFrame], *, alt: str) -> Shown:
-    """The result of `bifurcation`, or several by title: infected at equilibrium against R0."""
+    """The result of `bifurcation`, or several by title: the share infected against R0."""
     titled = {"": branches} if isinstance(branches, pd.DataFrame) else branches
     figure, panels = _panels(len(titled))
     for axes, (title, rows) in zip(panels, titled.items(), strict=True):
         for stable, colour, fill in ((True, SERIES[0], SERIES[0]), (False, SERIES[1], "none")):
             part, label = rows[rows["stable"] == stable], "stable" if stable else "unstable"
-            axes.plot(part["R0"], part["infected"], "o", ms=4.5, c=colour, mfc=fill, label=label)
+            axes.plot(
+                part["R0"], 100 * part["prevalence"], "o", ms=4.5, c=colour, mfc=fill, label=label
+            )
         axes.axvline(1, color="grey", linestyle=":")
         axes.set_title(title, fontsize=11)
-        dress(axes, "$R_0$", "infected at equilibrium")
+        dress(axes, "$R_0$", "infected at equilibrium (%)")
     return _finish(figure, panels[0], alt)
 
 
 def plot_fit(fit: Fit, *, alt: str, ylabel: str = "new cases per day") -> Shown:
     """Reported and fitted counts, each divided by the days it covers, and the residuals."""
     figure, (left, right) = _panels(2)
-    rows = fit.counts
+    rows, dated = fit.counts, isinstance(fit.counts.index, pd.DatetimeIndex)
+    # Each count stands in the middle of the days that it covers.
+    half = (rows["days"].to_numpy() - 1) / 2
+    rows = rows.set_axis(rows.index - (pd.to_timedelta(half, "D") if dated else half))
     rate = rows[["observed", "expected", "low", "high"]].div(rows["days"], axis=0)
     left.fill_between(rate.index, rate["low"], rate["high"], alpha=0.2, lw=0, label="95% band")
     left.plot(rate["expected"], color=SERIES[0], label="model")
@@ -175,7 +183,7 @@ def plot_fit(fit: Fit, *, alt: str, ylabel: str = "new cases per day") -> Shown:
             left.plot(rate["observed"][chosen], "o", ms=4, color=colour, label=label)
             right.plot(rows["residual"][chosen], "o", ms=4, color=colour)
     right.axhline(0, color="grey", linestyle=":")
-    xlabel = "date" if isinstance(rows.index, pd.DatetimeIndex) else "day"
+    xlabel = "date" if dated else "day"
     dress(left, xlabel, ylabel)
     left.set_ylim(0, 1.5 * rate[["observed", "expected"]].max(axis=None))
     dress(right, xlabel, "deviance residual")
@@ -191,8 +199,8 @@ def _panels(count: int, height: float = 3.6) -> tuple[Figure, list[Axes]]:
 
 def _floor(axes: Axes, log: bool) -> None:
     """Start at 0 or, on a log scale, at a tenth of a person (lower for fractions)."""
-    bottom, top = axes.dataLim.minposy, axes.dataLim.ymax
-    axes.set_ylim(max(bottom / 1.5, min(0.1, top / 1e3)) if log else 0, top * (2 if log else 1.05))
+    top = axes.dataLim.ymax or 1
+    axes.set_ylim(min(0.1, top / 1e3) if log else 0, top * (2 if log else 1.05))
 
 
 def _when(days: Any, start: Any) -> Any:
@@ -203,6 +211,7 @@ def _when(days: Any, start: Any) -> Any:
 
 def _finish(figure: Figure, axes: Axes, alt: str) -> Shown:
     handles, labels = axes.get_legend_handles_labels()
-    columns = max(1, min(len(labels), 80 // (6 + max(4 if "$" in x else len(x) for x in labels))))
+    width = sum(8 + (3 if "$" in label else len(label)) for label in labels)
+    columns = len(labels) if width < 90 else (len(labels) + 1) // 2
     figure.legend(handles, labels, loc="outside upper center", ncols=columns, frameon=False)
     return picture(figure, alt)

@@ -130,12 +130,23 @@ def _integrate(
 
 class Peak(NamedTuple):
     height: float
-    day: int
+    day: float
 
 
-def peak(series: pd.Series) -> Peak:
-    """The largest daily value of a curve, and its day."""
-    return Peak(float(series.max()), int(series.idxmax()))
+def peak(series: pd.Series, smooth: bool = False) -> Peak:
+    """The largest daily value of a curve, and its day.
+
+    With `smooth`, a parabola places the peak between days, which an optimiser needs.
+    """
+    values = series.to_numpy()
+    top = int(values.argmax())
+    if not smooth or not 0 < top < len(values) - 1:
+        # On a plateau, the solver's last digits must not choose the day.
+        first = (values >= values[top] - 1e-7 * abs(values[top])).argmax()
+        return Peak(float(values[top]), int(series.index[first]))
+    before, height, after = values[top - 1 : top + 2]
+    shift = (after - before) / (2 * ((height - before) + (height - after)))
+    return Peak(float(height + shift * (after - before) / 4), float(series.index[top] + shift))
 
 
 def end_day(series: pd.Series, below: float = 1.0) -> int | None:

@@ -79,12 +79,11 @@ def sign(expression: sp.Expr) -> int | None:
     """
     expression = sp.sympify(expression, strict=True)
     positive = expression.xreplace({x: sp.Dummy(positive=True) for x in expression.free_symbols})
-    result = 1
-    for part in sp.fraction(sp.together(positive)):
-        for factor in sp.Mul.make_args(part):
-            if not (known := sp.sign(factor)).is_Integer:
-                known = sp.sign(sp.expand(factor))
-            if not known.is_Integer:
-                return None
-            result *= int(known)
-    return result
+    parts = sp.fraction(sp.together(positive))
+    signs = [
+        known if (known := sp.sign(factor)).is_Integer else sp.sign(sp.expand(factor))
+        for part in parts
+        for factor in sp.Mul.make_args(part)
+    ]
+    product = sp.Mul(*signs)
+    return int(product) if product.is_Integer else None

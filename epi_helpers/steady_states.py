@@ -89,7 +89,8 @@ def bifurcation(
         common = {name: value, "R0": r0(model, changed, free)}
         for one in found:
             infected = sum(one.state[compartment] for compartment in model.infected)
-            rows.append(one.state | common | {"infected": infected, "stable": one.stable})
+            burden = {"infected": infected, "prevalence": infected / sum(one.state.values())}
+            rows.append(one.state | common | burden | {"stable": one.stable})
     return pd.DataFrame(rows)
 
 
