@@ -15,6 +15,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import nbformat
 import papermill
 import psutil
 from jupyter_client.kernelspec import KernelSpec
@@ -118,17 +119,26 @@ def _run(job: Job, timeout: int | None, row: int) -> None:
         progress = {"desc": job.label, "position": row, "leave": False, "disable": None}
         notebook = papermill.execute_notebook(
             _literal(source),
-            _literal(staged / source.name),
+            None,
             job.parameters | {"output_dir": str(staged.resolve())},
             kernel_manager_class=ThisPython,
             execution_timeout=timeout
             or (REFIT_TIMEOUT if job.parameters.get("refit") else CELL_TIMEOUT),
             progress_bar=progress,
-            request_save_on_cell_execute=False,
         )
+        _forget_staging(notebook)
+        nbformat.write(notebook, staged / source.name)
         (staged / f"{source.stem}.html").write_text(notebook_page(notebook), encoding="utf-8")
         _save_figures(notebook, staged / "figures")
         outputs.publish(staged, job.folder, mark)
+
+
+def _forget_staging(notebook: Any) -> None:
+    """The scratch folder is about to go, and a reader who reruns the notebook must not fill it."""
+    del notebook.metadata.papermill["parameters"]["output_dir"]
+    for cell in notebook.cells:
+        if "injected-parameters" in cell.metadata.get("tags", []):
+            cell.source = re.sub(r"(?ms)^output_dir = .*", "", cell.source).strip()
 
 
 def _save_figures(notebook: Any, folder: Path) -> None:

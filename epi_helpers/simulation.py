@@ -75,17 +75,22 @@ def solve(
     """The curve as an array (day, column), from inputs that are already checked."""
     atol = ATOL * min(count for count in state if count)
     run = functools.partial(_integrate, model, schedule, state + [0.0] * len(totals), days, totals)
-    curve, steps = run(RTOL, atol)
-    # Errors add up over many steps, and an infection can grow back from a trough of any depth.
-    lows, peaks, floor = curve[1:].min(axis=0), curve.max(axis=0), atol / RTOL
-    faint = any(lows[model.compartments.index(name)] < floor for name in model.infected)
-    if steps > MANY_STEPS or faint or ((peaks > 0) & (peaks < floor)).any():
+    floor = atol / RTOL
+    try:
+        curve, steps = run(RTOL, atol)
+        # Errors add up over many steps, and an infection can grow back from any trough.
+        lows, peaks = curve[1:].min(axis=0), curve.max(axis=0)
+        faint = any(lows[model.compartments.index(name)] < floor for name in model.infected)
+        doubtful = steps > MANY_STEPS or faint or ((peaks > 0) & (peaks < floor)).any()
+    except ValueError:  # a trough may have dipped below zero and grown from there
+        doubtful = True
+    if doubtful:
         try:
             curve, _ = run(CAREFUL_RTOL, CAREFUL_ATOL)
         except ValueError:  # a flow that starts abruptly from zero has no relative accuracy
             curve, _ = run(CAREFUL_RTOL, atol)
     if curve.min() < 0:
-        below = curve < -1e-7 * peaks - floor
+        below = curve < -1e-7 * curve.max(axis=0) - floor
         if below.any():
             day, column = np.argwhere(below)[0]
             name = [*model.compartments, *["A running total"] * len(totals)][column]

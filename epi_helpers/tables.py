@@ -71,7 +71,7 @@ def _encoding(path: Path) -> str:
         except UnicodeDecodeError:
             texts = {page: chunk.decode(page, "replace") for page in CODE_PAGES}
     # The right code page is the one that yields French letters.
-    return max(texts, key=lambda page: sum(map(texts[page].count, "éèêôçÉ\xa0")))
+    return max(texts, key=lambda page: sum(map(texts[page].count, "éèêôçÉÈÊÔÇ\xa0")))
 
 
 def _text_rows(path: Path, encoding: str) -> Iterator[list[str]]:

@@ -1,0 +1,40 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.installed
+
+.PHONY: reproduce test lab refresh refit lock
+
+reproduce: $(READY)
+	$(BIN)/epi-helpers reproduce
+
+test: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/pytest -n 2 --dist loadscope
+
+lab: $(READY)
+	$(BIN)/jupyter lab notebooks/00_start_here.ipynb
+
+# Rerun the notebooks and store their outputs, which nbval compares against.
+refresh: $(READY)
+	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/jupyter nbconvert --to notebook --execute --inplace \
+		--ExecutePreprocessor.timeout=600 --ExecutePreprocessor.record_timing=False \
+		--ExecutePreprocessor.store_widget_state=False notebooks/*.ipynb
+
+# Redo the searches for the inputs that two papers do not print, and store them in data/.
+refit: $(READY)
+	$(BIN)/epi-helpers reproduce oumarou_bisso wahid_et_al -p refit True --out results/refit
+	cp results/refit/oumarou_bisso/fits.csv results/refit/oumarou_bisso/profiles.csv data/oumarou_bisso/
+	cp results/refit/wahid_et_al/fits.csv data/wahid_et_al/
+
+lock: $(READY)
+	$(BIN)/python -m pip install uv
+	$(BIN)/uv pip compile pyproject.toml --extra test --universal --python-version 3.11 \
+		--fork-strategy fewest --no-annotate --custom-compile-command "make lock" -o requirements.txt
+
+$(READY): requirements.txt pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or newer is needed: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install -r requirements.txt -e .
+	touch $@

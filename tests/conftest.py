@@ -1,0 +1,67 @@
+import functools
+import os
+import shutil
+from pathlib import Path
+
+import nbformat
+import pytest
+from hypothesis import settings
+
+import epi_helpers as eh
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+# Two test workers share two cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+ROOT = Path(__file__).parent.parent
+NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
+PAPERS = ["some_et_al", "oumarou_bisso", "wahid_et_al"]
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+
+SIR = eh.Model([("S", "I", "beta*S*I/N"), ("I", "R", "gamma*I")], ["I"])
+SEIR = eh.Model(
+    [(None, "S", "mu*N"), ("S", "E", "force*S"), ("E", "I", "sigma*E"), ("I", "R", "gamma*I")],
+    infected=["E", "I"],
+    mortality="mu",
+    where={"force": "beta*I/N"},
+)
+RATES, TOWN = {"beta": 0.5, "gamma": 0.2}, {"S": 9990, "I": 10}
+
+
+def notebook_path(name):
+    return next(path for path in NOTEBOOKS if path.stem.endswith(name))
+
+
+def read_notebook(name):
+    return nbformat.read(notebook_path(name), 4)
+
+
+@functools.cache
+def declared(name):
+    """The notebook's own model, and whatever its cells tagged `fit` define."""
+    namespace = {}
+    for cell in read_notebook(name).cells:
+        wanted = "model" not in namespace or "fit" in cell.metadata.get("tags", [])
+        if cell.cell_type == "code" and wanted:
+            exec(cell.source, namespace)
+    return namespace
+
+
+def peak_error(curve, reference):
+    """The worst error as a share of each compartment's peak."""
+    return (abs(curve - reference).max(axis=0) / (reference.max(axis=0) + 1e-300)).max()
+
+
+@pytest.fixture
+def browser_page():
+    if not CHROMIUM:
+        pytest.skip("no chromium on PATH, so pages and sliders are not tested in a browser")
+    from playwright.sync_api import sync_playwright
+
+    quiet = "background-networking component-update sync quic".split()
+    with sync_playwright() as playwright:
+        flags = [f"--disable-{name}" for name in quiet]
+        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=flags)
+        yield browser.new_page()
+        browser.close()

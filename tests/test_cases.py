@@ -1,0 +1,150 @@
+"""Every count in the fixtures is made up. Real files are read only if they lie beside the clone."""
+
+import datetime
+
+import openpyxl
+import pytest
+from conftest import ROOT
+from hypothesis import given
+from hypothesis import strategies as st
+
+import epi_helpers as eh
+
+DATES = [datetime.date(2020, 3, day) for day in (11, 12, 13, 14)]
+TOTALS, DAILY = [2, 900, 1500, 1500], [2, 898, 600, 0]
+REAL = ROOT.parent / "shared" / "cases"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text, *args, name="cases.csv", **options):
+        (tmp_path / name).write_text(text, encoding="utf-8")
+        return eh.read_cases(tmp_path / name, *args, **{"warn": False} | options)
+
+    return read
+
+
+def rows(header, row, values):
+    return "\n".join([header, *(row.format(d=d, n=n) for d, n in zip(DATES, values, strict=True))])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Province/State,Country/Region,Lat,Long,3/11/20,3/12/20,3/13/20,3/14/20\n"
+        ",Nigeria,1,1,7,7,7,7\nNord,Niger,1,1,2,800,1000,1000\nSud,Niger,1,1,0,100,500,500",
+        rows(
+            "Date_reported,Country,New_cases,Cumulative_cases", "{d}T00:00:00Z,Niger,0,{n}", TOTALS
+        ),
+        rows("location,date,total_cases,total_cases_per_million", "NIGER,{d},{n}.0,0.5", TOTALS),
+        rows("dateRep,day,cases,countriesAndTerritories", "{d:%d/%m/%Y},1,{n},Niger", DAILY),
+    ],
+    ids=["JHU", "WHO", "OWID", "ECDC"],
+)
+def test_publishers_layouts(read, text):
+    cases = read(text, "Niger", name="covid_confirmed.csv")
+    assert cases.to_dict("list") == {"confirmed": TOTALS}
+    assert list(cases.index.date) == DATES
+
+
+@given(
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252", "mac_roman"]),
+    delimiter=st.sampled_from(",;\t|"),
+    thousands=st.sampled_from(["", ",", ".", " ", "\xa0"]),
+    form=st.sampled_from(
+        ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%y", "%d mars %Y", "%a, %b %d, %Y", "%Y%m%d"]
+    ),
+    newline=st.sampled_from(["\n", "\r\n", "\r", "\n\n"]),
+    flags=st.tuples(*[st.booleans()] * 4),
+)
+def test_the_same_table_saved_another_way(
+    tmp_path_factory, encoding, delimiter, thousands, form, newline, flags
+):
+    title, upper, newest_first, daily = flags
+    header = ["Date", "Nouveaux cas" if daily else "Cas cumulés", "Total des décès"]
+    body = [
+        [f'"{date:{form}}"', '"' + f"{count:,}".replace(",", thousands) + '"', "1"]
+        for date, count in zip(DATES, DAILY if daily else TOTALS, strict=True)
+    ]
+    table = [["Rapport, région de Tillabéri"]] * title + [
+        header,
+        *body[:: -1 if newest_first else 1],
+    ]
+    text = newline.join(map(delimiter.join, table))
+    path = tmp_path_factory.mktemp("saved") / "cas.csv"
+    path.write_bytes((text.upper() if upper else text).encode(encoding))
+    cases = eh.read_cases(path)
+    assert cases.to_dict("list") == {"confirmed": TOTALS, "deaths": [1] * 4}
+    assert list(cases.index.date) == DATES
+
+
+def test_xlsx(tmp_path):
+    book = openpyxl.Workbook()
+    for row in [["Bilan"], [], ["Date", "Nouveaux cas"], *zip(DATES, DAILY, strict=True)]:
+        book.active.append(row)
+    book.save(tmp_path / "cas.xlsx")
+    assert eh.read_cases(tmp_path / "cas.xlsx")["confirmed"].tolist() == TOTALS
+
+
+def test_ambiguity_is_refused_and_an_option_settles_it(read):
+    dates = "date,total cases\n01/02/2020,1\n02/02/2020,5"
+    with pytest.raises(ValueError, match="ambiguous.*dayfirst"):
+        read(dates)
+    assert read(dates, dayfirst=False).index[0] == datetime.datetime(2020, 1, 2)
+    counts = rows("date,cases", "{d},{n}", [1, 2, 4, 8])
+    with pytest.raises(ValueError, match="ambiguous.*counts='daily'"):
+        read(counts)
+    assert read(counts, counts="daily")["confirmed"].tolist() == [1, 3, 7, 15]
+
+
+def test_another_places_dates_settle_the_order(read):
+    cases = read("country,date,total cases\nA,01/02/2020,1\nB,13/02/2020,5", "A")
+    assert cases.index[0] == datetime.datetime(2020, 2, 1)
+
+
+def test_corrections_gaps_blanks_and_duplicates_are_reported(read):
+    text = "date,total cases\n2020-03-01,9\n2020-03-01,9\n2020-03-02,7\n2020-03-05,\n2020-03-06,8"
+    with pytest.warns(UserWarning) as caught:
+        cases = read(text, warn=True)
+    assert cases["confirmed"].tolist() == [9, 7, 7, 8]
+    said = " ".join(str(warning.message) for warning in caught)
+    assert all(word in said for word in ("Duplicate", "Downward", "Gap", "Blank"))
+
+
+@pytest.mark.parametrize(
+    "text, place, message",
+    [
+        ("country,date,new cases\nNigeria,2020-03-01,1", "Niger", "Unknown place 'Niger'"),
+        ("pays,date,new cases\nMali,2020-03-01,1\nTogo,2020-03-01,1", None, "Mali, Togo"),
+        ("date,new cases\n2020-03-01,1\n2020-03-01,2", None, "Line 3: duplicate date"),
+        ("date,new cases\n2020-03-01,many", None, "Line 2.*'many'"),
+        ("date,new cases\n2020-03-01,1.5", None, "not a whole number"),
+        ("date,new cases\n2020-03-01,1,500", None, "more cells"),
+        ("date,new cases\n2020-02-31,1", None, "not a date"),
+        ("date,new cases\n13/01/2020,1\n01/14/2020,1", None, "impossible"),
+        ("date,new cases", None, "no counts"),
+        ("when,PCR\n2020-03-01,1", None, "columns="),
+        ("", None, "no header"),
+    ],
+)
+def test_refusals(read, text, place, message):
+    with pytest.raises(ValueError, match=message):
+        read(text, place)
+
+
+def test_unusual_headers_can_be_named(read):
+    options = {"columns": {"date": "when", "confirmed": "PCR"}, "counts": "daily"}
+    assert read(rows("when,PCR", "{d},{n}", DAILY), **options)["confirmed"].tolist() == TOTALS
+
+
+@pytest.mark.skipif(not REAL.is_dir(), reason="no real case files beside the clone")
+@pytest.mark.parametrize(
+    "file, day, expected",
+    [(file, "2020-04-29", [713, 32, 435]) for file in ("", "niger.csv")]
+    + [
+        (f"{file}.csv", "2020-04-30", [713, 32])
+        for file in ("who_daily", "owid", "ecdc_dayfirst", "ecdc_semicolon_dotted")
+    ],
+)
+def test_real_files(file, day, expected):
+    assert eh.read_cases(REAL / file, "Niger", warn=False).loc[day].tolist() == expected

@@ -1,0 +1,103 @@
+import numpy as np
+import pandas as pd
+import pytest
+from conftest import RATES, SIR
+from scipy import optimize, stats
+
+import epi_helpers as eh
+
+CITY, NEW = {"S": 100_000, "I": 20}, ("S", "I")
+FREE = {"beta": (0.05, 2), "I": (0.1, 1000)}
+
+
+def reports(seed, days=50, changes=None):
+    means = -eh.simulate(SIR, RATES, CITY, days, changes)["S"].diff().fillna(0)
+    return pd.Series(np.random.default_rng(seed).negative_binomial(8, 8 / (8 + means))).cumsum()
+
+
+def test_intervals_cover_about_as_often_as_they_claim():
+    covered, band = [], []
+    for seed in range(100):
+        fit = eh.fit(SIR, RATES, CITY, reports(seed), NEW, FREE, holdout=7, starts=1)
+        table = pd.concat([fit.estimates, fit.r0])
+        covered.append((table["low"] < [0.5, 20, 2.5]) & (table["high"] > [0.5, 20, 2.5]))
+        band.append(fit.forecast["share inside the 95% band"])
+    # Of 100 honest 95% intervals, fewer than 89 cover with probability 0.004.
+    assert pd.DataFrame(covered).sum().between(89, 99).all()
+    assert 0.92 < np.mean(band) < 0.98
+
+
+def test_the_estimate_maximises_scipys_negative_binomial():
+    counts = reports(1)
+    fit = eh.fit(SIR, RATES, CITY, counts, NEW, {"beta": (0.05, 2)})
+
+    def cost(beta):
+        mean = -eh.simulate(SIR, RATES | {"beta": beta}, CITY, 50)["S"].diff()[1:]
+        size = 1 / fit.dispersion
+        return -stats.nbinom.logpmf(counts.diff()[1:], size, size / (size + mean)).sum()
+
+    best = optimize.minimize_scalar(cost, bounds=(0.4, 0.6), options={"xatol": 1e-8}).x
+    assert fit.params["beta"] == pytest.approx(best, rel=1e-4)
+
+
+def test_a_change_of_contact_is_recovered_from_weekly_dated_totals():
+    counts = reports(2, 84, {14: {"beta": 0.25}})[::7]
+    counts.index = pd.Timestamp("2020-03-01") + pd.to_timedelta(counts.index, "D")
+    fit = eh.fit(SIR, RATES, CITY, counts, NEW, FREE, change_days={"beta": [14]}, holdout=14)
+    assert fit.changes[14]["beta"] == pytest.approx(0.25, rel=0.05)
+    assert fit.r0["estimate"].tolist() == pytest.approx([2.5, 1.25], rel=0.15)
+    last_week, held = counts.diff().iloc[-3], counts.diff().iloc[-2:]
+    assert fit.forecast["naive mean error"] == pytest.approx((held - last_week).abs().mean())
+
+
+def test_held_out_counts_do_not_reach_the_fit():
+    counts = reports(3)
+    changed = counts + 5000 * (counts.index > 45)
+    a, b = (eh.fit(SIR, RATES, CITY, x, NEW, FREE, holdout=7) for x in (counts, changed))
+    assert a.params == b.params
+
+
+def test_a_compartment_and_its_reporting_share():
+    ill = eh.simulate(SIR, RATES, CITY, 80)["I"]
+    counts = pd.Series(np.random.default_rng(4).poisson(0.3 * ill))
+    fit = eh.fit(SIR, RATES, CITY, counts, "I", FREE | {"reporting": (0.01, 1)})
+    assert fit.estimates["estimate"].tolist() == pytest.approx([0.5, 20, 0.3], rel=0.1)
+
+
+def test_it_warns_when_only_a_product_is_determined():
+    model = eh.Model([("S", "I", "a*b*S*I/N"), ("I", "R", "gamma*I")], ["I"])
+    with pytest.warns(UserWarning, match="do not determine [ab]"):
+        fit = eh.fit(model, {"gamma": 0.2}, CITY, reports(5), NEW, dict.fromkeys("ab", (0.1, 3)))
+    assert not fit.estimates["determined"].any()
+    assert fit.r0["determined"].all()
+
+
+def test_a_downward_correction_is_reported_and_no_case_is_lost():
+    counts = reports(6)
+    counts[30] = counts[31] + 5
+    with pytest.warns(UserWarning, match="revised down"):
+        fit = eh.fit(SIR, RATES, CITY, counts, NEW, FREE)
+    assert fit.counts["observed"].sum() == counts.iloc[-1]
+
+
+@pytest.mark.parametrize(
+    "change, message",
+    [
+        ({"free": {"bta": (1, 2)}}, "Did you mean 'beta'"),
+        ({"free": {"beta": (2, 1)}}, "range of beta"),
+        ({"observe": ("I", "S")}, "Unknown flow"),
+        ({"holdout": 49}, "too few"),
+        ({"counts": reports(0, 100).diff()[1:]}, "running totals"),
+    ],
+)
+def test_bad_input(change, message):
+    with pytest.raises(ValueError, match=message):
+        eh.fit(SIR, RATES, CITY, **{"counts": reports(0), "observe": NEW, "free": FREE} | change)
+
+
+def test_prcc_against_the_inverse_correlation_matrix():
+    draws = eh.draw(dict.fromkeys("abc", (1, 2)), 300)
+    outcome = draws["a"] ** 2 / draws["b"]
+    precision = np.linalg.inv(stats.spearmanr(np.column_stack([*draws.values(), outcome]))[0])
+    expected = -precision[-1, :3] / np.sqrt(np.diag(precision)[:3] * precision[-1, -1])
+    np.testing.assert_allclose(eh.prcc(draws, outcome), expected)

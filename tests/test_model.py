@@ -1,0 +1,85 @@
+import math
+import subprocess
+import sys
+
+import pytest
+import sympy as sp
+from conftest import RATES, SEIR, SIR, TOWN
+
+import epi_helpers as eh
+
+
+def with_rate(rate, **options):
+    return eh.Model([("S", "I", "beta*S*I/N"), ("I", "R", rate)], ["I"], **options)
+
+
+def test_equations_follow_from_flows():
+    S, E, I, R, beta, sigma, mu = sp.symbols("S E I R beta sigma mu")
+    assert SEIR.compartments == ["S", "E", "I", "R"]
+    assert sp.simplify(SEIR.equations["E"] - beta * S * I / (S + E + I + R) + (sigma + mu) * E) == 0
+    assert r"\frac{dI}{dt} &= \sigma E" in SEIR._repr_latex_()
+
+
+def test_names_that_mean_something_to_python_or_sympy_are_plain():
+    model = with_rate("(lambda + lambda_ + zeta + E + del + pi + β)*I^1")
+    assert model.parameters == ["E", "beta", "del", "lambda_", "pi", "zeta", "β"]
+    rates = dict.fromkeys(["E", "del", "lambda", "pi", "zeta", "β"], 1) | {"beta": 14}
+    assert eh.r0(model, rates) == pytest.approx(2)
+    assert eh.simulate(model, rates | {"beta": 0}, TOWN, 1)["I"][1] == pytest.approx(10 / math.e**7)
+
+
+def test_pi_is_the_constant_inside_an_angle():
+    assert with_rate("gamma*I*(1 + cos(2*pi*t/7))").parameters == ["beta", "gamma"]
+
+
+@pytest.mark.parametrize(
+    "rate",
+    ["I.real", "I[0]", "'I'", "2 I", "I # note", "", "I < 3", "1/0", "9^9^9", "1e999", None,
+     "(" * 400 + "I" + ")" * 400, "((2^99)^99)^99", "sqrt(-1)", "exp(I, I)"],
+)  # fmt: skip
+def test_unreadable_rates_are_refused(rate):
+    with pytest.raises(ValueError, match="Cannot read"):
+        with_rate(rate)
+
+
+def test_a_rate_is_never_run(tmp_path):
+    with pytest.raises(ValueError):
+        with_rate(f"open({str(tmp_path / 'ran')!r}, 'w')")
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    "call, message",
+    [
+        (lambda: eh.r0(SIR, {"beta": 1, "gama": 1}), "'gama'. Did you mean 'gamma'"),
+        (lambda: eh.r0(SIR, {"beta": 1}), "No value is given for gamma"),
+        (lambda: eh.r0(SIR, RATES | {"beta": -1}), "beta must not be negative"),
+        (lambda: eh.r0(SIR, RATES | {"beta": math.nan}), "beta must be a finite number"),
+        (lambda: eh.r0(SIR, RATES | {"beta": True}), "beta must be a finite number"),
+        (lambda: eh.r0(SIR, RATES | {"N": 5}), "N is the sum"),
+        (lambda: eh.simulate(SIR, RATES, {"s": 1}, 5), "Did you mean 'S'"),
+        (lambda: eh.simulate(SIR, RATES, {}, 5), "population is empty"),
+        (lambda: eh.simulate(SIR, RATES, TOWN, 10**9), "days must be a whole number"),
+        (lambda: eh.simulate(SIR, RATES, TOWN, 2.5), "days must be a whole number"),
+        (lambda: eh.simulate(SIR, RATES, TOWN, 9, {3: {"bta": 1}}), "Did you mean 'beta'"),
+        (lambda: eh.Model([("S", "I", "b")], ["J"]), "Unknown compartment 'J'"),
+        (lambda: eh.Model([("S", "I")], ["I"]), "source, target, rate"),
+        (lambda: eh.Model([("S", "N", "b")], ["S"]), "cannot name a compartment"),
+        (lambda: eh.Model([(f"a{i}", None, "1") for i in range(201)], []), "200 compartments"),
+        (lambda: with_rate("I+" * 3000 + "I"), "5,000 characters"),
+        (lambda: with_rate("expo(I)"), "Did you mean 'exp'"),
+        (lambda: with_rate("a", where={"a": "b", "b": "a"}), "circle"),
+        (lambda: with_rate("I", new_infections=[("R", "I")]), "Unknown flow"),
+    ],
+)
+def test_errors_name_the_culprit(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()
+
+
+def test_the_mathematics_imports_neither_matplotlib_nor_jupyter():
+    code = (
+        "import sys, epi_helpers as eh; eh.r0, eh.equilibria, eh.ensemble, eh.fit, eh.Paper;"
+        "print({'matplotlib', 'IPython', 'ipywidgets', 'nbformat'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
