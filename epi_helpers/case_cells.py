@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from collections.abc import Collection
+from collections.abc import Mapping
 
 from .tables import simplified
 
@@ -78,18 +78,25 @@ def date_readings(text: str) -> dict[bool, datetime.date]:
 
 
 def parse_dates(
-    texts: Collection[str], dayfirst: bool | None, usual: bool | None
+    texts: Mapping[str, str], dayfirst: bool | None, usual: bool | None
 ) -> dict[str, datetime.date]:
-    """One order for the whole file. `usual` is the order of its publisher, if that is known."""
+    """One order for the whole file. `usual` is the order of its publisher, if that is known.
+
+    `texts` says where each date first stands.
+    """
     readings = {text: date_readings(text) for text in texts}
     orders = {True, False} if dayfirst is None else {dayfirst}
     for text, options in readings.items():
         if not options:
-            raise ValueError(f"{text!r} is not a date with a day, a month and a year.")
+            raise ValueError(
+                f"{texts[text]}: {text!r} is not a date with a day, a month and a year."
+            )
         if not orders & set(options):
             unit = "day" if True in orders else "month"
             reason = "other dates show" if dayfirst is None else "`dayfirst` says"
-            raise ValueError(f"The date {text!r} is impossible with the {unit} first, as {reason}.")
+            raise ValueError(
+                f"{texts[text]}: {text!r} is impossible with the {unit} first, as {reason}."
+            )
         orders &= set(options)
     if len(orders) == 2 and usual is not None:
         orders = {usual}

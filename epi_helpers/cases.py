@@ -161,11 +161,11 @@ def _layout(rows: Rows, path: Path, columns: Mapping[str, str], notes: list[str]
 
 def _rows_of_place(
     rows: Rows, layout: Layout, place: str | None, notes: list[str]
-) -> tuple[list[tuple[int, list[str]]], Mapping[str, None]]:
+) -> tuple[list[tuple[int, list[str]]], dict[str, str]]:
     """The rows of one place, and the date texts of all places."""
     wanted = None if place is None else simplified(str(place))
     chosen, places, width = [], dict[str, str](), len(layout.headers)
-    texts = dict.fromkeys(layout.headers[i] for i in layout.dates)
+    texts = {layout.headers[i]: f"Column {i + 1}" for i in layout.dates}
     for line, cells in rows:
         if len(cells) > width and any(map(str.strip, cells[width:])):
             raise ValueError(f"Line {line} has more cells than the header: is a comma unquoted?")
@@ -176,7 +176,7 @@ def _rows_of_place(
             if lone or first in ("total", "totaux", "sum") or cells == layout.headers:
                 notes.append(f"Line {line} is skipped as a remark, a total or a second header.")
                 continue
-            texts[cells[layout.date]] = None
+            texts[cells[layout.date]] = f"Line {line}"
         if layout.place is not None:
             name = cells[layout.place]
             if name not in places:

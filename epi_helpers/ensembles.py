@@ -23,11 +23,11 @@ from .simulation import (
 
 MAX_BYTES = 4e9
 BATCH_BYTES = 3.2e7
-RTOL = 1e-8
+RTOL = 5e-7
 # Shared steps pay off from this many draws.
 FEW_DRAWS = 12
-# The error grows like the 8th power of the step, so this draw needs steps 4 times shorter.
-OUTLIER = 4.0**8
+# The estimate grows like the 6th power of the step, so this draw needs steps 4 times shorter.
+OUTLIER = 4.0**6
 
 
 def ensemble(
@@ -130,7 +130,7 @@ def _step_together(
     curves: np.ndarray,
     alone: np.ndarray,
 ) -> np.ndarray:
-    """Dormand-Prince 8(5,3) with SciPy's coefficients; one step for all draws.
+    """Dormand-Prince of order 8, with SciPy's coefficients; one step for all draws.
 
     SciPy's own driver averages the error over the draws. Here each draw must pass, and one that
     would hold the others back is marked in `alone`, to be solved by itself.
@@ -152,17 +152,17 @@ def _step_together(
             break
         h = min(h, longest, end - t)
         weights = np.column_stack([np.ones(16), h * _A])
-        for stage in range(1, 13):
-            y = (weights[stage, : stage + 1] @ flat[: stage + 1]).reshape(y.shape)
-            slopes(y, t + _C[stage] * h, rows[stage + 1])
+        for stage in range(1, 16):
+            point = (weights[stage, : stage + 1] @ flat[: stage + 1]).reshape(y.shape)
+            slopes(point, t + _C[stage] * h, rows[stage + 1])
+            if stage == 12:  # the end of the step; the later stages serve the days inside it
+                y = point
         scale = RTOL * np.maximum(abs(rows[0]), abs(y))
         scale += CAREFUL_ATOL if t > start + 1 else early_atol
-        # Each draw tightens as it goes, because its errors add up over the steps.
-        scale *= min(1, 100 / attempts) ** 2
-        fifth, third = abs((_E @ flat[1:14]).reshape(2, *y.shape) / scale).max(axis=1)
-        errors = np.nan_to_num(
-            h * fifth**2 / np.sqrt(fifth**2 + 0.01 * third**2 + 1e-300), nan=1e99
-        )
+        # The tolerance tightens as it goes, because errors add up over the steps.
+        scale *= min(1, 100 / attempts)
+        errors = (abs(h * _ERRORS @ flat[1:]).reshape(2, *y.shape) / scale).max(axis=(0, 1))
+        errors[np.isnan(errors)] = np.inf
         errors[alone] = 0
         if errors.max() > 1:
             alone |= errors > max(1, OUTLIER * np.median(errors[~alone]))
@@ -170,14 +170,11 @@ def _step_together(
         worst = errors.max()
         if worst <= 1:
             after = end if h == end - t else t + h
-            for stage in range(13, 16):
-                extra = (weights[stage, : stage + 1] @ flat[: stage + 1]).reshape(y.shape)
-                slopes(extra, t + _C[stage] * h, rows[stage + 1])
             days = np.arange(int(t) + 1, int(after) + 1)
             block = curves[int(t) + 1 : int(after) + 1].reshape(len(days), y.size)
             np.matmul(_interpolation((days - t) / h, h), flat, out=block)
             t, rows[0], rows[1] = after, y, rows[13]
-        h *= np.clip(0.8 * (worst + 1e-30) ** -0.125, 0.2, 5)
+        h *= min(max(0.9 * (worst + 1e-30) ** (-1 / 6), 0.2), 5)
     return rows[0]
 
 
@@ -190,6 +187,8 @@ def _interpolation(x: np.ndarray, h: float) -> np.ndarray:
 _A = np.zeros((16, 16))
 _A[:12, :12], _A[12, :12], _A[13:] = DOP853.A, DOP853.B, DOP853.A_EXTRA
 _C = np.array([*DOP853.C, 1, *DOP853.C_EXTRA])
-_E = np.array([DOP853.E5, DOP853.E3])
+# The step's 5th-order error, and the last term of the interpolation at mid-step. The days inside
+# a long step can be far less accurate than its end.
+_ERRORS = np.array([[*DOP853.E5, 0, 0, 0], DOP853.D[-1] / 2**7])
 _FIRST, _LAST = np.eye(16)[[0, 12]]
 _DENSE = np.vstack([_A[12], _FIRST - _A[12], 2 * _A[12] - _FIRST - _LAST, DOP853.D])

@@ -60,7 +60,7 @@ class Explorer:
         }
         for name in self._rates:
             top = 2 * max(rates[name] for rates, _ in self._scenarios.values()) or 1.0
-            step = 10.0 ** math.floor(math.log10(top / 100))
+            step = 10.0 ** math.floor(math.log10(top / 300))
             self.controls[name] = widgets.FloatSlider(
                 max=top, step=step, description=name, readout_format=".4g", **style
             )
@@ -100,7 +100,9 @@ class Explorer:
             return
         now = {name: control.value for name, control in list(self.controls.items())[:-1]}
         rates, counts = self._scenarios[now["Scenario menu"]]
-        rates = rates | {name: now[name] for name in self._rates}
+        # The browser rounds a slider to its step, which must not change the scenario's value.
+        moved = (x for x in self._rates if abs(now[x] - rates[x]) > 0.501 * self.controls[x].step)
+        rates = rates | {name: now[name] for name in moved}
         contact, day, share = self._rates[0], now["Cut day"], now["Cut share"] / 100
         cut = {day: {contact: rates[contact] * (1 - share)}} if share else None
         try:

@@ -2,6 +2,7 @@
 
 import base64
 import contextlib
+import functools
 import hashlib
 import json
 import os
@@ -51,10 +52,15 @@ class ThisPython(AsyncKernelManager):
         return KernelSpec(argv=[*argv, "--log-level=ERROR"], language="python", env=threads)
 
 
+@functools.cache
+def declared_parameters(paper: str) -> dict[str, Any]:
+    named({paper: 0}, papers(), "paper")
+    return papermill.inspect_notebook(_literal(papers()[paper]))
+
+
 def notebook_parameters(paper: str, given: Values) -> dict[str, Any]:
     """`given`, checked against the parameters cell of the paper's notebook."""
-    named({paper: 0}, papers(), "paper")
-    known = papermill.inspect_notebook(_literal(papers()[paper]))
+    known = declared_parameters(paper)
     if "output_dir" in given:
         raise ValueError("output_dir is set by --out.")
     values = checked(given, [name for name in known if name != "output_dir"])

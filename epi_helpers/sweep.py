@@ -2,30 +2,20 @@
 
 import csv
 import hashlib
-import itertools
 import json
-import math
-import re
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from . import outputs
-from .checks import canonical
+from .grids import read_grid
 from .paper import read_results
-from .parameters import TEXT
-from .runner import Job, fingerprint, notebook_parameters, run_jobs
-from .tables import read_rows, read_text
-
-MAX_RUNS = 10_000
+from .runner import Job, declared_parameters, fingerprint, notebook_parameters, run_jobs
 
 
 def sweep(paper: str, grid: Path, out: Path, workers: int, timeout: int | None) -> bool:
     """Run what is missing or changed, write summary.csv, and say whether every row succeeded."""
     jobs, problems = [], []
-    notebook_parameters(paper, {})
-    for label, row in read_grid(grid).items():
+    for label, row in read_grid(grid, declared_parameters(paper)).items():
         try:
             values = notebook_parameters(paper, row)
         except ValueError as error:
@@ -50,71 +40,6 @@ def sweep(paper: str, grid: Path, out: Path, workers: int, timeout: int | None) 
             _write_summary(out, [_summary(job, job.folder in done, errors) for job in jobs])
     print(f"Wrote {out / 'summary.csv'}")
     return not errors
-
-
-def read_grid(path: Path) -> dict[str, dict[str, Any]]:
-    """The parameters of each run, by a label that says where in the file they are."""
-    rows = _combinations(path) if path.suffix.lower() in (".yaml", ".yml") else _table(path)
-    if not 0 < len(rows) <= MAX_RUNS:
-        raise ValueError(f"A grid needs 1 to {MAX_RUNS:,} runs; {path.name} has {len(rows):,}.")
-    return rows
-
-
-def _combinations(path: Path) -> dict[str, dict[str, Any]]:
-    try:
-        # Composing keeps values as text, and shows a name that is given twice.
-        root = yaml.compose(read_text(path), yaml.BaseLoader)
-    except yaml.YAMLError as error:
-        raise ValueError(f"{path.name} is not valid YAML: {error}") from None
-    if not isinstance(root, yaml.MappingNode):
-        raise ValueError(f"{path.name} must hold lines like `beta: [0.1, 0.2]`.")
-    choices = {}
-    for key, node in root.value:
-        items = node.value if isinstance(node, yaml.SequenceNode) else [node]
-        if not items or not all(isinstance(item, yaml.ScalarNode) for item in [key, *items]):
-            raise ValueError(f"Line {key.start_mark.line + 1} needs a value or a list of values.")
-        if any(
-            a.end_mark.index + 1 == b.start_mark.index and a.value == "0" and b.value.isdigit()
-            for a, b in itertools.pairwise(items)
-        ):
-            raise ValueError(f"{key.value} seems to hold a decimal comma: YAML needs 0.2, not 0,2.")
-        if canonical(key.value) in choices:
-            raise ValueError(f"{path.name} gives {key.value} twice.")
-        choices[canonical(key.value)] = [item.value for item in items]
-    if (count := math.prod(map(len, choices.values()))) > MAX_RUNS:
-        raise ValueError(f"{path.name} has {count:,} combinations; the limit is {MAX_RUNS:,}.")
-    rows = (dict(zip(choices, row, strict=True)) for row in itertools.product(*choices.values()))
-    return {f"combination {i}": row for i, row in enumerate(rows, 1)}
-
-
-def _table(path: Path) -> dict[str, dict[str, Any]]:
-    rows = [(line, [cell.strip() for cell in cells]) for line, cells in read_rows(path)]
-    # A title fills one cell and is no parameter's name.
-    while rows and sum(map(bool, rows[0][1])) == 1 and not "".join(rows[0][1]).isidentifier():
-        del rows[0]
-    names = [canonical(name) for name in rows[0][1]] if rows else []
-    if repeated := [name for name in names if name and names.count(name) > 1]:
-        raise ValueError(f"{path.name} has the column {repeated[0]} twice.")
-    grid = {}
-    for line, cells in rows[1:]:
-        pairs = [pair for pair in itertools.zip_longest(names, cells) if pair[1]]
-        if not all(name for name, _ in pairs):
-            raise ValueError(f"Line {line} has a value under no header: is a comma unquoted?")
-        grid[f"line {line}"] = {k: v if k in TEXT else _decimal_point(v, k, line) for k, v in pairs}
-    return grid
-
-
-def _decimal_point(text: str, name: str, line: int) -> str:
-    text = re.sub(r"(?<=\d)[\s'’](?=\d{3}\b)", "", text)
-    if re.fullmatch(r"[1-9]\d{0,2}([,.])\d{3}(\1\d{3})+|[1-9]\d{0,2}(,\d{3})+\.\d+", text):
-        return text.replace(re.findall("[,.]", text)[0], "")
-    counted = name == "days" or name.startswith("initial_")
-    if re.fullmatch(rf"[1-9]\d{{0,2}}[{',.' if counted else ','}]\d{{3}}", text):
-        raise ValueError(
-            f"Line {line}: {name} = {text} is ambiguous. Write {re.sub('[,.]', '', text)} for "
-            f"thousands, or {text.replace(',', '.')}0 for decimals."
-        )
-    return text.replace(",", ".")
 
 
 def _summary(job: Job, done: bool, errors: dict[Path, str]) -> dict[str, Any]:

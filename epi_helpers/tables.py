@@ -18,6 +18,8 @@ MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 CODE_PAGES = ("cp1252", "mac_roman", "cp850")
+# A spreadsheet's #DIV/0! or #N/A is a bad value, and must not pass for a comment.
+COMMENT = re.compile(r"sep=|#+( |[A-Z]?[a-z])")
 
 
 def simplified(text: str) -> str:
@@ -40,7 +42,7 @@ def read_rows(path: Path) -> Iterator[tuple[int, list[str]]]:
     try:
         rows = _sheet_rows(path) if encoding == "xlsx" else _text_rows(path, encoding)
         for line, cells in enumerate(rows, 1):
-            if any(map(str.strip, cells)) and not cells[0].startswith(("#", "sep=")):
+            if any(map(str.strip, cells)) and not COMMENT.match(cells[0]):
                 yield line, cells
     except (csv.Error, UnicodeError, zipfile.BadZipFile, KeyError) as error:
         raise ValueError(f"{path.name} is not a readable CSV or xlsx file: {error}") from None
@@ -52,7 +54,7 @@ def _encoding(path: Path) -> str:
     if path.stat().st_size > MAX_BYTES:
         raise ValueError(f"{path.name} is over the limit of {MAX_BYTES // 10**6} MB.")
     with path.open("rb") as file:
-        chunk = file.read(1 << 20)
+        chunk = file.read(1 << 16)
         if chunk.startswith(b"PK\x03\x04"):
             return "xlsx"
         if chunk.startswith(b"\xd0\xcf\x11\xe0"):
@@ -62,15 +64,22 @@ def _encoding(path: Path) -> str:
                 return encoding
         if chunk.count(0) > len(chunk) / 4:
             return "utf-16-le" if chunk[1::2].count(0) > chunk[::2].count(0) else "utf-16-be"
-        decoder = codecs.getincrementaldecoder("utf-8")()
-        try:
-            while chunk:
-                decoder.decode(chunk)
-                chunk = file.read(1 << 20)
-            return "utf-8-sig"
-        except UnicodeDecodeError:
-            texts = {page: chunk.decode(page, "replace") for page in CODE_PAGES}
+        file.seek(0)
+        good, bad, first_bad, sample = 0, 0, 0, b""
+        for number, line in enumerate(file, 1):
+            if not line.isascii():
+                try:
+                    line.decode("utf-8")
+                    good += 1
+                except UnicodeDecodeError:
+                    bad, first_bad = bad + 1, first_bad or number
+                    sample += line[: 10_000 - len(sample)]
+    if not bad:
+        return "utf-8-sig"
+    if good >= bad:
+        raise ValueError(f"{path.name} is UTF-8 except for line {first_bad}: retype its accents.")
     # The right code page is the one that yields French letters.
+    texts = {page: sample.decode(page, "replace") for page in CODE_PAGES}
     return max(texts, key=lambda page: sum(map(texts[page].count, "éèêôçÉÈÊÔÇ\xa0")))
 
 
@@ -79,11 +88,13 @@ def _text_rows(path: Path, encoding: str) -> Iterator[list[str]]:
         head = list(itertools.islice(file, 60))
 
         def regularity(delimiter: str) -> int:
-            """How many of the first rows it cuts into the same number of cells, 2 or more."""
-            widths = [len(row) for row in csv.reader(head, delimiter=delimiter) if len(row) > 1]
-            return max(map(widths.count, widths), default=0)
+            """How many of the first rows it cuts into as many cells, 2 or more, as a header."""
+            rows = [row for row in csv.reader(head, delimiter=delimiter) if len(row) > 1]
+            worded = {len(row) for row in rows if any(cell.strip()[:1].isalpha() for cell in row)}
+            return max(map([len(row) for row in rows].count, worded), default=0)
 
         delimiter = max("\t;|,", key=regularity)
+        # In a single column, a comma is a decimal one.
         delimiter = delimiter if regularity(delimiter) > (len(head) > 2) else ";"
         yield from csv.reader(
             itertools.chain(head, file), delimiter=delimiter, skipinitialspace=True

@@ -120,7 +120,8 @@ def test_corrections_gaps_blanks_and_duplicates_are_reported(read):
         ("date,new cases\n2020-03-01,many", None, "Line 2.*'many'"),
         ("date,new cases\n2020-03-01,1.5", None, "not a whole number"),
         ("date,new cases\n2020-03-01,1,500", None, "more cells"),
-        ("date,new cases\n2020-02-31,1", None, "not a date"),
+        ("date,new cases\n2020-02-31,1", None, "Line 2.*not a date"),
+        ("date,new cases\n2020-03-01,1\n#REF!,4", None, "Line 3: '#REF!'"),
         ("date,new cases\n13/01/2020,1\n01/14/2020,1", None, "impossible"),
         ("date,new cases", None, "no counts"),
         ("when,PCR\n2020-03-01,1", None, "columns="),
@@ -130,6 +131,13 @@ def test_corrections_gaps_blanks_and_duplicates_are_reported(read):
 def test_refusals(read, text, place, message):
     with pytest.raises(ValueError, match=message):
         read(text, place)
+
+
+def test_mixed_encodings_are_refused_rather_than_garbled(tmp_path):
+    text = "date,nouveaux cas,nouveaux décès,lieu\n2020-03-01,1,0,Tillab"
+    (tmp_path / "cas.csv").write_bytes(text.encode() + "éri".encode("cp1252"))
+    with pytest.raises(ValueError, match="UTF-8 except for line 2"):
+        eh.read_cases(tmp_path / "cas.csv")
 
 
 def test_unusual_headers_can_be_named(read):

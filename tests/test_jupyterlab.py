@@ -10,6 +10,12 @@ import pytest
 from conftest import notebook_path
 
 KERNEL = "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel"
+SCROLL_TO_EXPLORER = """() => {
+    const book = window.jupyterapp.shell.currentWidget.content;
+    const has = cell => cell.model.sharedModel.source.includes('eh.Explorer');
+    book.scrollToItem(book.widgets.findIndex(has), 'start');
+    return document.querySelector('img.widget-image')?.offsetParent;
+}"""
 
 
 @pytest.fixture
@@ -38,15 +44,12 @@ def lab(tmp_path, browser_page):
 
 def test_moving_a_slider_changes_r0_and_the_figure(lab, browser_page):
     page = browser_page
-    page.set_default_timeout(240_000)
+    page.set_default_timeout(120_000)
     page.goto(lab)
     page.wait_for_function(f"{KERNEL}?.status === 'idle'")
     page.evaluate("window.jupyterapp.commands.execute('notebook:run-all-cells')")
-    page.evaluate("""() => {
-        const book = window.jupyterapp.shell.currentWidget.content;
-        const has = cell => cell.model.sharedModel.source.includes('eh.Explorer');
-        return book.scrollToItem(book.widgets.findIndex(has), 'start');
-    }""")
+    # JupyterLab lays out only the cells near the screen, so one jump can land short.
+    page.wait_for_function(SCROLL_TO_EXPLORER, polling=1000)
     page.get_by_text("R0 = 0.954: the infection-free state is stable").wait_for()
     figure = page.locator("img.widget-image")
     before = figure.screenshot()

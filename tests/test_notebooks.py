@@ -54,7 +54,9 @@ def test_solutions_are_folded_and_agree_with_the_answer_key(name):
     cells = [cell for cell in read_notebook(name).cells if tagged(cell, "solution")]
     code = [cell for cell in cells if cell.cell_type == "code"]
     assert len(code) >= (3 if name.startswith("00") else 5)
-    assert all(cell.metadata.jupyter.source_hidden for cell in cells)
+    assert all(cell.metadata.jupyter.source_hidden for cell in code)
+    # JupyterLab unfolds a hidden Markdown cell when it runs, so those fold themselves.
+    assert all(cell.source.startswith("<details>") for cell in cells if cell not in code)
     assert all(c.outputs[-1].text.endswith("Correct.\n") for c in code if "eh.check" in c.source)
 
 

@@ -14,8 +14,9 @@ import psutil
 import pytest
 from conftest import ROOT
 
-from epi_helpers.sweep import read_grid
+from epi_helpers.grids import read_grid
 
+KNOWN = ["a", "b", "beta", "lambda_", "initial_S"]
 INPUTS = """format = 1
 citation = "Nobody, an example"
 days = 60
@@ -159,12 +160,13 @@ def test_one_failing_row_spares_the_others_and_only_changes_rerun(start, tmp_pat
     [
         ("beta\n0,2\n0,125", [{"beta": "0.2"}, {"beta": "0.125"}]),
         ("My grid;\nlambda;initial_S\n1/7;1 200 000", [{"lambda_": "1/7", "initial_S": "1200000"}]),
+        ("Study\n# by me\nBeta,Initial S\n#DIV/0!,5", [{"beta": "#DIV/0!", "initial_S": "5"}]),
         ('a,b\n"0,5",\n,"1,200,000"', [{"a": "0.5"}, {"b": "1200000"}]),
     ],
 )
 def test_grids_as_spreadsheets_save_them(tmp_path, text, expected):
     (tmp_path / "grid.csv").write_text(text, encoding="utf-8-sig")
-    assert list(read_grid(tmp_path / "grid.csv").values()) == expected
+    assert list(read_grid(tmp_path / "grid.csv", KNOWN).values()) == expected
 
 
 @pytest.mark.parametrize(
@@ -183,4 +185,4 @@ def test_grids_as_spreadsheets_save_them(tmp_path, text, expected):
 def test_bad_grids(tmp_path, name, text, message):
     (tmp_path / name).write_text(text)
     with pytest.raises(ValueError, match=message):
-        read_grid(tmp_path / name)
+        read_grid(tmp_path / name, KNOWN)
