@@ -1,0 +1,43 @@
+import doctest
+import re
+import tomllib
+
+import pytest
+import yaml
+from conftest import ROOT
+from packaging.requirements import Requirement
+
+import epi_helpers as eh
+
+PAGES = {path: path.read_text("utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
+
+
+@pytest.mark.parametrize("name", ["reference.md", "case-data.md"])
+def test_the_examples_run_as_shown(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = "".join(re.findall(r"```pycon\n(.*?)```", PAGES[ROOT / "docs" / name], re.DOTALL))
+    examples = doctest.DocTestParser().get_doctest(text, {}, name, name, 0)
+    failed, attempted = doctest.DocTestRunner().run(examples)
+    assert attempted and not failed
+
+
+def test_every_export_is_documented():
+    text = "".join(PAGES.values())
+    assert not [name for name in eh.__all__ if not re.search(rf"(`|eh\.){name}\b", text)]
+
+
+def test_links_lead_somewhere():
+    for path, text in PAGES.items():
+        for target in re.findall(r"\]\((?!http)([^)#]+)", text):
+            assert (path.parent / target).exists(), (path.name, target)
+
+
+def test_pip_and_conda_get_the_same_pins_and_they_satisfy_pyproject():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    pins = dict(re.findall(r"(?m)^([\w.-]+)==(\S+)", (ROOT / "requirements.txt").read_text()))
+    for need in map(
+        Requirement, project["dependencies"] + project["optional-dependencies"]["test"]
+    ):
+        assert pins[need.name] in need.specifier
+    conda = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    assert conda[-1] == {"pip": ["-r requirements.txt", "-e ."]}
