@@ -80,7 +80,8 @@ def ensemble(
 def _columns(given: Values) -> dict[str, np.ndarray]:
     columns = {}
     for name, value in given.items():
-        column = np.asarray(value)
+        ragged = isinstance(value, list | tuple) and not all(map(np.isscalar, value))
+        column = np.asarray(value, object if ragged else None)
         if column.ndim > 1 or column.size == 0:
             raise ValueError(f"{name} must be a number or a flat, non-empty array of draws.")
         if column.dtype.kind not in "iuf" or not (np.isfinite(column) & (column >= 0)).all():

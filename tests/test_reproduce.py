@@ -1,6 +1,7 @@
 """One real run of all three papers, with an override, and what it leaves behind."""
 
 import json
+import re
 import subprocess
 import sys
 
@@ -73,7 +74,7 @@ def test_pages_open_offline_with_their_mathematics(out, browser_page):
         browser_page.goto(page.as_uri())
         assert browser_page.locator("math").count() > 20
         prose = browser_page.locator("p, li, math, h2").all_text_contents()
-        assert not [text for text in prose if "$" in text or "\\" in text]
+        assert not [text for text in prose if re.search(r"[$\\]|</?details", text)]
         assert browser_page.evaluate("[...document.images].every(i => i.naturalWidth && i.alt)")
         assert browser_page.locator("b", has_text="Île").count() == 0
         links = browser_page.eval_on_selector_all(

@@ -126,6 +126,7 @@ def test_summaries_span_batches(capsys):
         ({"beta": [1, 2], "gamma": [1, 2, 3]}, "equal lengths"),
         ({"beta": [1, np.nan]}, r"beta \(draw 1\)"),
         ({"beta": []}, "non-empty"),
+        ({"beta": [[1, 2], [1]]}, r"beta \(draw 0\)"),
         ({"beta": np.ones(10**6)}, "summary"),
     ],
 )
