@@ -1,6 +1,7 @@
 """The epi-helpers command. Exit status: 0 done, 1 a notebook failed, 2 bad input, 130 stopped."""
 
 import argparse
+import codecs
 import io
 import os
 import signal
@@ -14,9 +15,10 @@ from .checks import canonical
 
 def main(arguments: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(arguments)
+    codecs.register_error("printable", _printable)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+            stream.reconfigure(errors="printable")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         return 0 if options.command(options) else 1
@@ -26,6 +28,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("Stopped. Results that were finished are whole.", file=sys.stderr)
         return 130
+
+
+def _printable(error: UnicodeError) -> tuple[str | bytes, int]:
+    """Outside a UTF-8 locale, a path keeps its own bytes, and other text is escaped."""
+    try:
+        return codecs.lookup_error("surrogateescape")(error)
+    except UnicodeError:
+        return codecs.backslashreplace_errors(error)
 
 
 # Each command imports its own modules, so that --help answers at once.

@@ -49,7 +49,8 @@ class ThisPython(AsyncKernelManager):
         argv = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
         # One thread each: the matrices are small, and the notebooks already run side by side.
         threads = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
-        return KernelSpec(argv=[*argv, "--log-level=ERROR"], language="python", env=threads)
+        # Jupyter interrupts a kernel to shut it down, which the kernel can log as an error.
+        return KernelSpec(argv=[*argv, "--log-level=CRITICAL"], language="python", env=threads)
 
 
 @functools.cache

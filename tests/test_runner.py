@@ -186,3 +186,12 @@ def test_bad_grids(tmp_path, name, text, message):
     (tmp_path / name).write_text(text)
     with pytest.raises(ValueError, match=message):
         read_grid(tmp_path / name, KNOWN)
+
+
+@pytest.mark.parametrize("encoding, shown", [("", "élèves"), ("ascii", r"\xe9l\xe8ves")])
+def test_accents_are_printed_outside_a_utf8_locale(tmp_path, encoding, shown):
+    plain = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    env = {"PYTHONUTF8": "1", "PYTHONIOENCODING": encoding} if encoding else plain
+    command = [sys.executable, "-m", "epi_helpers", "course", tmp_path / "élèves"]
+    done = subprocess.run(command, env=os.environ | env, capture_output=True, check=True)
+    assert shown in done.stdout.decode()
