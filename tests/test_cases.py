@@ -1,10 +1,11 @@
 """Every count in the fixtures is made up. Real files are read only if they lie beside the clone."""
 
 import datetime
+import os
+from pathlib import Path
 
 import openpyxl
 import pytest
-from conftest import ROOT
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -12,7 +13,7 @@ import epi_helpers as eh
 
 DATES = [datetime.date(2020, 3, day) for day in (11, 12, 13, 14)]
 TOTALS, DAILY = [2, 900, 1500, 1500], [2, 898, 600, 0]
-REAL = ROOT.parent / "shared" / "cases"
+REAL = os.environ.get("REAL_CASES")
 
 
 @pytest.fixture
@@ -145,7 +146,7 @@ def test_unusual_headers_can_be_named(read):
     assert read(rows("when,PCR", "{d},{n}", DAILY), **options)["confirmed"].tolist() == TOTALS
 
 
-@pytest.mark.skipif(not REAL.is_dir(), reason="no real case files beside the clone")
+@pytest.mark.skipif(not REAL, reason="set REAL_CASES to a folder with the publishers' files")
 @pytest.mark.parametrize(
     "file, day, expected",
     [(file, "2020-04-29", [713, 32, 435]) for file in ("", "niger.csv")]
@@ -155,4 +156,4 @@ def test_unusual_headers_can_be_named(read):
     ],
 )
 def test_real_files(file, day, expected):
-    assert eh.read_cases(REAL / file, "Niger", warn=False).loc[day].tolist() == expected
+    assert eh.read_cases(Path(REAL, file), "Niger", warn=False).loc[day].tolist() == expected
