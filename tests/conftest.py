@@ -21,7 +21,7 @@ settings.load_profile("seeded")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 # The released notebooks have a test of their own, which knows what has been corrected since.
-collect_ignore = ["released/notebooks"]
+collect_ignore = ["released/1.0.0", "released/1.1.0"]
 
 ROOT = Path(__file__).parent.parent
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
