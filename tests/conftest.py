@@ -13,7 +13,7 @@ from hypothesis import settings
 from nbclient import NotebookClient
 
 import epi_helpers as eh
-from epi_helpers.command.runner import ThisPython
+from epi_helpers.command.kernel import ThisPython
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
@@ -26,6 +26,7 @@ collect_ignore = ["released/1.0.0", "released/1.1.0"]
 ROOT = Path(__file__).parent.parent
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 PAPERS = ["some_et_al", "oumarou_bisso", "wahid_et_al"]
+WINDOWS = sys.platform == "win32"
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 
 SIR = eh.Model([("S", "I", "beta*S*I/N"), ("I", "R", "gamma*I")], ["I"])

@@ -15,7 +15,7 @@ import epi_helpers as eh
 
 PACKAGE = ROOT / "epi_helpers"
 # A folder may import from itself and from those before it.
-LAYERS = ["model", "solve", "analysis", "cases", "display", "verdicts", "audits", "command"]
+LAYERS = ["model", "solve", "analysis", "cases", "display", "verdicts", "audits", "book", "command"]
 FOLDERS = sorted(path.parent.name for path in PACKAGE.glob("*/__init__.py"))
 
 
@@ -34,6 +34,8 @@ def imported_names(path):
 @pytest.mark.parametrize("folder", FOLDERS)
 def test_imports_run_one_way(folder):
     allowed = [*LAYERS[: LAYERS.index(folder) + 1], "__version__"]
+    if folder == LAYERS[-1]:
+        allowed.append("")  # the package as a whole
     for path in (PACKAGE / folder).rglob("*.py"):
         for name in imported_names(path):
             top, _, rest = name.partition(".")

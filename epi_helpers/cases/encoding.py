@@ -3,6 +3,8 @@
 import codecs
 from pathlib import Path
 
+from epi_helpers.model.validation import doubt
+
 # UTF-32 comes first, because one of its marks begins with a mark of UTF-16.
 BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -35,6 +37,15 @@ def detect_encoding(path: Path) -> str:
         zero_comes_second = opening[1::2].count(0) > opening[::2].count(0)
         return "utf-16-le" if zero_comes_second else "utf-16-be"
     return _utf8_or_code_page(path)
+
+
+def question_code_page(path: Path, encoding: str) -> None:
+    """Warn that the accents of a file are a guess, if it is in a code page."""
+    if encoding in CODE_PAGES:
+        doubt(
+            f"{path.name} is not saved as UTF-8. It is read in the code page {encoding}, which may "
+            "garble its accents. Save it again with the encoding UTF-8."
+        )
 
 
 def _utf8_or_code_page(path: Path) -> str:

@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from epi_helpers.cases.encoding import detect_encoding
+from epi_helpers.cases.encoding import detect_encoding, question_code_page
 from epi_helpers.model.validation import unknown
 
 MAX_BYTES = 500_000_000
@@ -43,6 +43,7 @@ def read_text(path: Path) -> str:
     encoding = detect_encoding(path)
     if encoding == "xlsx":
         raise ValueError(f"{path.name} must be a text file.")
+    question_code_page(path, encoding)
     return path.read_text(encoding=encoding)
 
 

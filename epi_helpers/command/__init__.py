@@ -1,14 +1,9 @@
-"""The `epi-helpers` command, and the files and pages that it writes.
+"""The `epi-helpers` command: it runs notebooks, and puts their results in place.
 
-`cli` reads the command line, and calls one module for each command.
+`cli` reads the command line, and calls `reproduce`, `sweep`, `site` or `download`.
 
-`reproduce` and `sweep` run notebooks. `jobs` checks the parameters of each run, with `sources`,
-`model_names` and `case_files`; `grids` reads them for a sweep. `runner` executes the notebooks, and
-`executed` saves each one. `outputs` moves the finished files into place, with `manifests`, `swap`
-and `locks`. Then `book` and `pages` write the report, or `summary` writes the table of a sweep.
-
-A quick sweep runs only part of a notebook. `quick` hands each row to a `row_worker`, whose
-`row_server` process uses `replay` to repeat the `statements` that the row can change.
-
-`site` adds a JupyterLite to the book. `course`, `homework` and `download` each write a folder.
+`source` reads a notebook and checks the values for its parameters, and `grids` reads those of a
+sweep. `run` executes each job in a `kernel`, and `quick` the rows of a quick sweep, with a
+`fork_server` where it can. Inside the notebook's process, `observer` notes which files it opens.
+`store` moves finished files into place. `summary` and `sweep_picture` report on a sweep.
 """

@@ -2,6 +2,8 @@
 
 import argparse
 import codecs
+import contextlib
+import errno
 import io
 import os
 import signal
@@ -9,6 +11,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any, TextIO
 
 from epi_helpers import __version__
 from epi_helpers.verdicts.bundle import papers
@@ -20,28 +23,40 @@ BAD_INPUT = 2
 STOPPED = 130
 
 MAX_DEFAULT_JOBS = 8
+# Windows reports a closed pipe as an invalid argument.
+CLOSED_PIPE = (errno.EPIPE, errno.EINVAL) if sys.platform == "win32" else (errno.EPIPE,)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command that `arguments` name (by default, the command line); return its status."""
     options = _parser().parse_args(arguments)
-    _print_in_any_locale()
+    codecs.register_error("printable", _printable)
     # Being told to terminate gets the same tidy stop as Ctrl-C.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with (
+        contextlib.redirect_stdout(_Forgiving(sys.stdout)),
+        contextlib.redirect_stderr(_Forgiving(sys.stderr)),
+        warnings.catch_warnings(),
+    ):
+        warnings.showwarning = _show_warning
+        return _status_of(options)
+
+
+def _status_of(options: argparse.Namespace) -> int:
+    """Do the command, and print what stops it."""
     try:
-        with warnings.catch_warnings():
-            warnings.showwarning = _show_warning
-            succeeded = options.command(options)
+        return DONE if _carry_out(options) else NOTEBOOK_FAILED
     except ValueError as error:
         print(f"epi-helpers: {error}", file=sys.stderr)
-        return BAD_INPUT
     except OSError as error:
-        print(f"epi-helpers: {_with_path(error, options)}", file=sys.stderr)
-        return BAD_INPUT
+        # The system's error for a full disk has no path, so it gets the output's.
+        place = error.filename or f"While writing into {options.out or 'results'}"
+        message = f"{place}: {error.strerror}." if error.strerror else error
+        print(f"epi-helpers: {message}", file=sys.stderr)
     except KeyboardInterrupt:
         print("Stopped. Results that were finished are whole.", file=sys.stderr)
         return STOPPED
-    return DONE if succeeded else NOTEBOOK_FAILED
+    return BAD_INPUT
 
 
 def _show_warning(message: Warning | str, *_where: object, **_how: object) -> None:
@@ -49,24 +64,30 @@ def _show_warning(message: Warning | str, *_where: object, **_how: object) -> No
     print(f"epi-helpers: warning: {message}", file=sys.stderr)
 
 
-def _with_path(error: OSError, options: argparse.Namespace) -> str:
-    """The system's error with a path. That of a full disk has none, so it gets the output's."""
-    if error.strerror is None:
-        return str(error)
-    if error.filename:
-        return f"{error.filename}: {error.strerror}."
-    folder = getattr(options, "out", None) or getattr(options, "dir", None)
-    if folder:
-        return f"{error.strerror}, while writing into {folder}."
-    return f"{error.strerror}."
+class _Forgiving:
+    """A stream that turns to the null device if its pipe closes.
 
+    Ctrl-C closes the pipe of `sweep | tee log` at once, but the summary is still to be written.
+    """
 
-def _print_in_any_locale() -> None:
-    """Stop an accent from crashing a terminal that is not set to UTF-8."""
-    codecs.register_error("printable", _printable)
-    for stream in (sys.stdout, sys.stderr):
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="printable")
+
+    def write(self, text: str) -> int:
+        """Write the text at once, if anybody is reading."""
+        try:
+            self._stream.write(text)
+            self._stream.flush()
+        except OSError as error:
+            if error.errno not in CLOSED_PIPE:
+                raise
+            os.dup2(os.open(os.devnull, os.O_WRONLY), self._stream.fileno())
+        return len(text)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
 
 
 def _printable(error: UnicodeError) -> tuple[str | bytes, int]:
@@ -77,56 +98,37 @@ def _printable(error: UnicodeError) -> tuple[str | bytes, int]:
         return codecs.backslashreplace_errors(error)
 
 
-# Each command imports its own modules, so that --help answers at once.
-def _reproduce(options: argparse.Namespace) -> bool:
-    """Carry out `epi-helpers reproduce`."""
-    from epi_helpers.command.reproduce import reproduce
+def _carry_out(options: argparse.Namespace) -> bool:
+    """Do the command, and say whether all its notebooks ran.
 
-    names = options.papers or list(papers())
-    return reproduce(names, options.parameters, options.out, options.jobs, options.timeout)
+    Each imports its own modules, so that --help answers at once.
+    """
+    if options.command == "reproduce":
+        from epi_helpers.command.reproduce import reproduce
 
+        names = options.papers or list(papers())
+        return reproduce(names, options.parameters, options.out, options.jobs, options.timeout)
+    if options.command == "sweep":
+        from epi_helpers.command.sweep import sweep
 
-def _sweep(options: argparse.Namespace) -> bool:
-    """Carry out `epi-helpers sweep`."""
-    from epi_helpers.command.jobs import results_name
-    from epi_helpers.command.pipes import outlive_closed_pipes
-    from epi_helpers.command.sweep import sweep
+        jobs = options.jobs or min(os.cpu_count() or 1, MAX_DEFAULT_JOBS)
+        return sweep(options.paper, options.grid, options.out, jobs, options.timeout, options.quick)
+    if options.command == "site":
+        from epi_helpers.command.site import write_site
 
-    outlive_closed_pipes()
-    out = options.out or Path("results", f"sweep-{results_name(options.paper)}")
-    workers = options.jobs or min(os.cpu_count() or 1, MAX_DEFAULT_JOBS)
-    return sweep(options.paper, options.grid, out, workers, options.timeout, options.quick)
+        pyodide = options.pyodide or os.environ.get("PYODIDE_DIR")
+        return write_site(options.out, options.solutions, Path(pyodide) if pyodide else None)
+    if options.command == "download":
+        from epi_helpers.command.download import ARCHIVE, download
 
+        download(options.out, options.url or ARCHIVE, options.timeout)
+        return True
+    from epi_helpers.book.handouts import write_course, write_homework
 
-def _course(options: argparse.Namespace) -> bool:
-    """Carry out `epi-helpers course`."""
-    from epi_helpers.command.course import write_course
-
-    write_course(options.dir, options.solutions)
-    return True
-
-
-def _homework(options: argparse.Namespace) -> bool:
-    """Carry out `epi-helpers homework`."""
-    from epi_helpers.command.homework import write_homework
-
-    write_homework(options.dir)
-    return True
-
-
-def _site(options: argparse.Namespace) -> bool:
-    """Carry out `epi-helpers site`."""
-    from epi_helpers.command.site import write_site
-
-    pyodide = options.pyodide or os.environ.get("PYODIDE_DIR")
-    return write_site(options.dir, options.solutions, Path(pyodide) if pyodide else None)
-
-
-def _download(options: argparse.Namespace) -> bool:
-    """Carry out `epi-helpers download`."""
-    from epi_helpers.command.download import ARCHIVE, download
-
-    download(options.out, options.url or ARCHIVE, options.timeout)
+    if options.command == "course":
+        write_course(options.out, options.solutions)
+    else:
+        write_homework(options.out)
     return True
 
 
@@ -134,22 +136,17 @@ def _parser() -> argparse.ArgumentParser:
     """The parser of the whole command line."""
     parser = argparse.ArgumentParser(prog="epi-helpers", description=__doc__)
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
-    add = parser.add_subparsers(required=True, metavar="COMMAND").add_parser
-    _define_reproduce(add("reproduce", help="run the paper notebooks and write a report"))
-    _define_sweep(add("sweep", help="run one notebook for each row of a grid"))
-    _define_course(add("course", help="write a student copy of the notebooks"))
-    _define_homework(add("homework", help="write assignments to mark with nbgrader"))
-    _define_site(add("site", help="write a website in which the notebooks run with no install"))
-    _define_download(add("download", help="fetch the case counts of JHU CSSE"))
-    return parser
+    add = parser.add_subparsers(required=True, metavar="COMMAND", dest="command").add_parser
+    reproduce = add("reproduce", help="run the paper notebooks and write a report")
+    sweep = add("sweep", help="run one notebook for each row of a grid")
+    course = add("course", help="write a student copy of the notebooks")
+    homework = add("homework", help="write assignments to mark with nbgrader")
+    site = add("site", help="write a website in which the notebooks run with no install")
+    download = add("download", help="fetch the case counts of JHU CSSE")
+    choices = f"{', '.join(papers())}, or the path of your own notebook"
 
-
-def _define_reproduce(parser: argparse.ArgumentParser) -> None:
-    """Add the arguments of `reproduce`."""
-    names = ", ".join(papers())
-    choices = f"{names} (default: all three), or the path of your own notebook"
-    parser.add_argument("papers", nargs="*", metavar="PAPER", help=choices)
-    parser.add_argument(
+    reproduce.add_argument("papers", nargs="*", metavar="PAPER", help=f"{choices}; default: ours")
+    reproduce.add_argument(
         "-p",
         dest="parameters",
         nargs=2,
@@ -158,62 +155,32 @@ def _define_reproduce(parser: argparse.ArgumentParser) -> None:
         metavar=("NAME", "VALUE"),
         help="a notebook parameter; rates drive the scenario named custom",
     )
-    parser.add_argument("--out", type=Path, default=Path("results"), help="default: results")
-    _define_limits(parser)
-    parser.set_defaults(command=_reproduce)
+    reproduce.add_argument("--out", type=Path, default="results", help="default: results")
 
-
-def _define_sweep(parser: argparse.ArgumentParser) -> None:
-    """Add the arguments of `sweep`."""
-    parser.add_argument(
-        "paper", metavar="PAPER", help=f"{', '.join(papers())}, or a notebook's path"
-    )
-    parser.add_argument("grid", metavar="GRID", type=Path, help="CSV or xlsx rows, or YAML lists")
-    parser.add_argument("--out", type=Path, help="default: results/sweep-PAPER")
-    parser.add_argument(
+    sweep.add_argument("paper", metavar="PAPER", help=choices)
+    sweep.add_argument("grid", metavar="GRID", type=Path, help="CSV or xlsx rows, or YAML lists")
+    sweep.add_argument("--out", type=Path, help="default: results/sweep-PAPER")
+    sweep.add_argument(
         "--quick", action="store_true", help="the same summary, and only each row's trajectory"
     )
-    _define_limits(parser)
-    parser.set_defaults(command=_sweep)
+    for command in (reproduce, sweep):
+        command.add_argument("--jobs", type=_positive, help="notebooks to run at once")
+        command.add_argument("--timeout", type=_positive, help="seconds for a cell (default: 600)")
 
-
-def _define_limits(parser: argparse.ArgumentParser) -> None:
-    """Add the arguments that every command which runs notebooks has."""
-    parser.add_argument("--jobs", type=_positive, help="notebooks to run at once")
-    parser.add_argument("--timeout", type=_positive, help="seconds for a cell (default: 600)")
-
-
-def _define_course(parser: argparse.ArgumentParser) -> None:
-    """Add the arguments of `course`."""
-    parser.add_argument("dir", metavar="DIR", type=Path)
-    parser.add_argument("--solutions", action="store_true", help="keep the solutions")
-    parser.set_defaults(command=_course)
-
-
-def _define_homework(parser: argparse.ArgumentParser) -> None:
-    """Add the arguments of `homework`."""
-    parser.add_argument("dir", metavar="DIR", type=Path, help="the instructor's course folder")
-    parser.set_defaults(command=_homework)
-
-
-def _define_site(parser: argparse.ArgumentParser) -> None:
-    """Add the arguments of `site`."""
-    parser.add_argument("dir", metavar="DIR", type=Path)
-    parser.add_argument("--solutions", action="store_true", help="keep the solutions")
-    parser.add_argument(
+    for command in (course, homework, site):
+        command.add_argument("out", metavar="DIR", type=Path, help="the folder to write")
+    for command in (course, site):
+        command.add_argument("--solutions", action="store_true", help="keep the solutions")
+    site.add_argument(
         "--pyodide",
         metavar="DIR",
         help="a Pyodide to copy, for use with no internet (default: $PYODIDE_DIR, or else its CDN)",
     )
-    parser.set_defaults(command=_site)
 
-
-def _define_download(parser: argparse.ArgumentParser) -> None:
-    """Add the arguments of `download`."""
-    parser.add_argument("--out", type=Path, default=Path("cases"), help="default: cases")
-    parser.add_argument("--url", help="a mirror of the folder that holds the three files")
-    parser.add_argument("--timeout", type=_positive, default=30, help="seconds (default: 30)")
-    parser.set_defaults(command=_download)
+    download.add_argument("--out", type=Path, default="cases", help="default: cases")
+    download.add_argument("--url", help="a mirror of the folder that holds the three files")
+    download.add_argument("--timeout", type=_positive, default=30, help="seconds (default: 30)")
+    return parser
 
 
 def _positive(text: str) -> int:

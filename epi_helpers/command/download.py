@@ -10,7 +10,7 @@ from tqdm import tqdm
 
 from epi_helpers.cases.reader import COLUMNS
 from epi_helpers.cases.spreadsheets import MAX_BYTES
-from epi_helpers.command import outputs
+from epi_helpers.command import store
 
 ARCHIVE = (
     "https://raw.githubusercontent.com/CSSEGISandData/COVID-19/master/"
@@ -37,12 +37,12 @@ def download(out: Path, url: str = ARCHIVE, timeout: float = 30) -> None:
 
 def _save_whole(address: str, target: Path, timeout: float) -> None:
     """Fetch into a scratch folder, so that `target` appears only when it is complete."""
-    with outputs.staging(target.parent) as scratch:
+    with store.staging(target.parent) as scratch:
         unfinished = scratch / target.name
         try:
             _fetch(address, unfinished, timeout)
         except (OSError, http.client.HTTPException, ValueError, csv.Error) as error:
-            if isinstance(error, OSError) and error.errno in outputs.NO_ROOM:
+            if isinstance(error, OSError) and error.errno in store.NO_ROOM:
                 raise  # the fault is the disk's, and not the connection's
             raise ValueError(
                 f"Could not download {address}: {error}. Check the connection and try again, "

@@ -1,44 +1,50 @@
-"""The rows of a quick sweep: only the custom scenario, after a check against one full run."""
+"""The rows of a quick sweep, of which only the custom scenario is kept.
 
-import hashlib
+A row runs every cell that its author has not tagged, and nothing that it does reaches another row.
+Any row can run in a kernel of its own. On Linux, a `fork_server` saves the time of starting one.
+"""
+
+import contextlib
 import json
+import os
 import queue
+import shutil
+import subprocess
 import sys
-import threading
+import tempfile
+import warnings
 from collections.abc import Sequence
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from pathlib import Path
 from typing import Any
 
-from tqdm import tqdm
+from nbformat import NotebookNode
 
-from epi_helpers.command import outputs
-from epi_helpers.command.jobs import Job, fingerprint, is_bundled, notebook_of
-from epi_helpers.command.row_worker import Worker
-from epi_helpers.command.runner import CELL_TIMEOUT, run_jobs
-from epi_helpers.verdicts import results
+from epi_helpers.book.executed import has_tag
+from epi_helpers.command import kernel, store
+from epi_helpers.command.run import Job, observed, observer, run_jobs
+from epi_helpers.command.source import Source, injected_position, values_cell
 from epi_helpers.verdicts.case_options import CASE_OPTIONS
 from epi_helpers.verdicts.formats import FORMAT
+from epi_helpers.verdicts.results import ONLY_CUSTOM, RESULTS, as_json, read_scenario, write_files
 
+SKIP = "skip-quick"
+SKIPPED = "# A quick sweep skips this cell."
+FOR_SKIPPED_CELLS = ("cases_file", "place", "refit", *CASE_OPTIONS)
 # A quick result has a folder of its own within the run's, so neither kind can replace the other.
 QUICK_FOLDER = "quick"
 TRAJECTORY = "custom.csv"
-# These are for the parts of a notebook that a quick row leaves out.
-UNUSED = ("cases_file", "place", "refit", *CASE_OPTIONS)
-# What is kept of a scenario's entry in results.json, and compared with the full run's.
-KEPT = ("name", "parameters", "initial", "changes", "pulses", "r0", "peak", "end_day", "note")
-MAX_WARNINGS_SHOWN = 5
+# Elsewhere there is no fork, or the system's libraries do not survive one.
+CAN_FORK = sys.platform == "linux"
 
 
 def refuse_unused_columns(jobs: Sequence[Job]) -> None:
-    """Raise ValueError if a row sets something that only a full run would use."""
+    """Raise ValueError if a row sets something for the cells that will be skipped."""
     for job in jobs:
         unused = []
-        for name, value in job.parameters.items():
-            # A model may have a rate called `start`, which is a number.
-            if name in UNUSED and value and not isinstance(value, float):
+        for name in FOR_SKIPPED_CELLS:
+            if job.parameters.get(name) and name not in job.source.parameters.amounts:
                 unused.append(name)
-        if unused:
+        if unused and _has_tags(job.source):
             raise ValueError(
                 f"{job.label} sets {', '.join(unused)}, but --quick runs only the custom "
                 "scenario: it reads no cases and refits nothing. Take that out of the grid, or "
@@ -46,153 +52,143 @@ def refuse_unused_columns(jobs: Sequence[Job]) -> None:
             )
 
 
-def quick_fingerprints(jobs: Sequence[Job]) -> dict[Path, str]:
-    """The fingerprint of each job, by folder. The files that all rows share are read once."""
-    shared = fingerprint(jobs[0]._replace(parameters={}))
-    marks = {}
-    for job in jobs:
-        inputs = json.dumps([shared, job.parameters], sort_keys=True)
-        marks[job.folder] = hashlib.sha256(inputs.encode()).hexdigest()
-    return marks
+def _has_tags(source: Source) -> bool:
+    """Whether the notebook's author lets a quick sweep skip any cell."""
+    return any(has_tag(cell, SKIP) for cell in source.code)
 
 
-def run_quickly(
-    jobs: Sequence[Job], workers: int, timeout: int | None, errors: dict[Path, str]
-) -> None:
-    """Work out and publish the rows. Each failure goes into `errors`, by folder, as it happens."""
-    marks = quick_fingerprints(jobs)
-    notebook = notebook_of(jobs[0].paper)
-    # The same working folder as a full run's.
-    folder = Path.cwd() if is_bundled(jobs[0].paper) else notebook.parent
-    team = []
-    for _ in range(min(workers, len(jobs))):
-        team.append(Worker(notebook, folder, timeout or CELL_TIMEOUT))
-    try:
-        # The full run takes one of the places that --jobs allows, and the others get ready.
-        for worker in team[: workers - 1]:
-            worker.start()
-        reference, expected = _full_run(jobs[0], team[0], timeout)
-        _check(team[0], reference, expected)
-        _Rows(jobs, marks, errors).share_among(team)
-    finally:
-        for worker in team:
-            worker.stop()
+def run_quickly(jobs: Sequence[Job], workers: int) -> None:
+    """Work out and publish the rows."""
+    source = jobs[0].source
+    skips = _has_tags(source)
+    # The tags of our own notebooks are checked by our tests.
+    if skips and not source.is_bundled and not _skipping_changes_nothing(jobs, workers):
+        warnings.warn(
+            f"The result changes when the cells tagged {SKIP} are skipped, or from one run to the "
+            "next. So every row runs every cell. To save that time, correct the tags, and give "
+            "any random numbers a seed.",
+            stacklevel=1,
+        )
+        skips = False
+    with contextlib.closing(Rows(source, skips)) as rows:
+        run_jobs(jobs, workers, rows.publish)
 
 
-def _full_run(first: Job, worker: Worker, timeout: int | None) -> tuple[Job, dict[str, Any]]:
-    """A job that runs in full, and its result: the first row or, if that fails, the defaults."""
-    defaults = first._replace(parameters={}, label="the run with default values")
-    for job in (first, defaults):
-        print(f"Running {job.label} in full, to check the quick rows against it.", flush=True)
-        with outputs.staging(job.folder.parent) as scratch:
-            folder = scratch / "check"
-            errors = run_jobs([job._replace(folder=folder)], 1, timeout)
-            if not errors:
-                scenario = results.read_scenario(folder, "custom")
-                trajectory = (folder / scenario["trajectory"]).read_text(encoding="utf-8")
-                return job, {"scenario": scenario, "trajectory": trajectory}
-        if "error" not in worker.row(job.parameters):
-            break
-    raise ValueError(
-        f"--quick cannot be checked, because {job.label} fails in full: {errors[folder]}\n"
-        "Correct that, or run the sweep without --quick."
-    )
+def _skipping_changes_nothing(jobs: Sequence[Job], workers: int) -> bool:
+    """Whether the first and the last row give the same with and without their tagged cells."""
+    print(f"Checking the cells tagged {SKIP} on the first and the last row.", flush=True)
 
-
-def _check(worker: Worker, job: Job, expected: dict[str, Any]) -> None:
-    """Raise ValueError unless the quick result is exactly that of the full run."""
-    # Twice, to catch a notebook in which one row leaves something behind for the next.
-    for _ in range(2):
-        difference = _difference(worker.row(job.parameters), expected)
-        if difference:
-            raise ValueError(
-                f"--quick does not repeat the full run of {job.label}: {difference}. The custom "
-                "scenario may depend on chance, the clock or an earlier row. Run the sweep "
-                "without --quick."
-            )
-
-
-def _difference(found: dict[str, Any], expected: dict[str, Any]) -> str:
-    """How a quick result differs from a full one. Empty if it does not."""
-    if "error" in found:
-        return f"it fails with {found['error']}"
-    for key in KEPT:
-        quick, full = found["scenario"][key], expected["scenario"][key]
-        if quick != full:
-            return f"its {key} came out as {quick}, and not {full}"
-    if found["trajectory"] != expected["trajectory"]:
-        return "its trajectory is another"
-    return ""
-
-
-class _Rows:
-    """The rows that are waiting, and what the threads that serve the workers have found."""
-
-    def __init__(
-        self, jobs: Sequence[Job], marks: dict[Path, str], errors: dict[Path, str]
-    ) -> None:
-        self.marks = marks
-        self.errors = errors
-        self.warnings: list[str] = []
-        self.stopping = threading.Event()
-        self.bar = tqdm(total=len(jobs), unit="row", disable=None)
-        self.waiting: queue.Queue[Job] = queue.Queue()
-        for job in jobs:
-            self.waiting.put(job)
-
-    def share_among(self, team: list[Worker]) -> None:
-        """Return when every row is done. Ctrl-C or a full disk stops the workers, and is raised."""
-        with self.bar, ThreadPoolExecutor(len(team)) as pool:
-            futures = []
+    def result(trial: tuple[Job, bool]) -> object:
+        job, skips = trial
+        rows = Rows(job.source, skips)
+        with contextlib.closing(rows), tempfile.TemporaryDirectory() as scratch:
             try:
-                for worker in team:
-                    futures.append(pool.submit(self._serve, worker))
-                # In short waits, because Ctrl-C cannot break into a long one on every system.
-                running = set(futures)
-                while running:
-                    finished, running = wait(running, 0.2, FIRST_EXCEPTION)
-                    for future in finished:
-                        future.result()
-            finally:
-                self.stopping.set()
-                # Again and again, since a thread may have been about to start a process.
-                while wait(futures, timeout=0.1).not_done:
-                    for worker in team:
-                        worker.stop()
-        for warning in self.warnings[:MAX_WARNINGS_SHOWN]:
-            print(warning, file=sys.stderr)
-        if len(self.warnings) > MAX_WARNINGS_SHOWN:
-            print(f"Each row's warnings are in its {QUICK_FOLDER}/results.json.", file=sys.stderr)
+                return rows.work_out(job, Path(scratch))
+            except (kernel.NotebookError, ValueError) as error:
+                return str(error)
 
-    def _serve(self, worker: Worker) -> None:
-        """Hand one worker a row at a time."""
-        while not self.stopping.is_set():
-            try:
-                job = self.waiting.get_nowait()
-            except queue.Empty:
-                return
-            answer = worker.row(job.parameters)
-            if "error" not in answer:
-                self._publish(job, answer)
-            elif not self.stopping.is_set():  # or else it failed because we ended the worker
-                self._fail(job, answer["error"])
-            self.bar.update()
+    trials = [(job, skips) for skips in (False, True) for job in (jobs[0], jobs[-1])]
+    results = kernel.side_by_side(result, trials, workers)
+    return results[:2] == results[2:]
 
-    def _publish(self, job: Job, answer: dict[str, Any]) -> None:
+
+class Rows:
+    """Works out the rows of one notebook, in any number of threads."""
+
+    def __init__(self, source: Source, skips: bool) -> None:
+        self.source = source
+        self.skips = skips
+        self.environment = {ONLY_CUSTOM: "1"} if skips else {}
+        self.idle_servers: queue.SimpleQueue[subprocess.Popen[str]] = queue.SimpleQueue()
+        notebook = self._notebook({})
+        position = injected_position(notebook)
+        self.above = _code(notebook.cells[:position])
+        self.below = _code(notebook.cells[position + 1 :])
+
+    def publish(self, job: Job) -> None:
         """Put a row's trajectory and its numbers in place."""
-        scenario = {key: answer["scenario"][key] for key in KEPT} | {"trajectory": TRAJECTORY}
-        record = {"format": FORMAT, "scenarios": [scenario], "warnings": answer["warnings"]}
-        files = {TRAJECTORY: answer["trajectory"], "results.json": results.as_json(record)}
-        try:
-            with outputs.staging(job.folder) as staged:
-                results.write_files(staged, files)
-                outputs.publish(staged, job.folder / QUICK_FOLDER, self.marks[job.folder])
-        except ValueError as error:  # such as a file of the user's that is in the way
-            self._fail(job, f"ValueError: {error}")
-        for warning in answer["warnings"]:
-            self.warnings.append(f"{job.label}: {warning}")
+        folder = job.folder / QUICK_FOLDER
+        with store.staging(job.folder) as scratch:
+            scenario, trajectory = self.work_out(job, scratch)
+            record = {"format": FORMAT, "scenarios": [scenario], "warnings": job.warnings}
+            write_files(scratch / QUICK_FOLDER, {TRAJECTORY: trajectory, RESULTS: as_json(record)})
+            store.publish(scratch / QUICK_FOLDER, folder, job.fingerprint, job.inputs)
+        job.results = folder
 
-    def _fail(self, job: Job, error: str) -> None:
-        """Record a row's error, and show it."""
-        self.errors[job.folder] = error
-        tqdm.write(f"{job.label} failed: {error}", sys.stderr)
+    def work_out(self, job: Job, scratch: Path) -> tuple[dict[str, Any], str]:
+        """The custom scenario as results.json has it, and its trajectory."""
+        saved = scratch / "saved"
+        saved.mkdir()
+        values = job.parameters | {"output_dir": str(saved)}
+        with observed(job, scratch) as log:
+            if not (CAN_FORK and self._ran_in_fork(job, values, log)):
+                shutil.rmtree(saved)
+                saved.mkdir()
+                first = f"{observer(log)} __import__('os').environ.update({self.environment})"
+                kernel.execute(self._notebook(values), self.source.folder, job.cell_timeout, first)
+        scenario = read_scenario(saved, "custom")
+        trajectory = (saved / scenario["trajectory"]).read_text(encoding="utf-8")
+        del scenario["sbml"]
+        return scenario | {"trajectory": TRAJECTORY}, trajectory
+
+    def close(self) -> None:
+        """End the fork servers."""
+        while not self.idle_servers.empty():
+            server = self.idle_servers.get()
+            server.kill()
+            server.communicate()
+
+    def _notebook(self, values: dict[str, Any]) -> NotebookNode:
+        """The notebook of one row. Skipped cells stay, so that an error names the right cell."""
+        notebook = self.source.with_values(values)
+        for cell in notebook.cells:
+            if self.skips and has_tag(cell, SKIP):
+                cell.source = SKIPPED
+        return notebook
+
+    def _ran_in_fork(self, job: Job, values: dict[str, Any], log: Path) -> bool:
+        """Whether a fork server has run the row to its end."""
+        # Sharing the cells above the parameters is a shortcut too, which the tags ask for.
+        shared, own = (self.above, []) if self.skips else ([], self.above)
+        request = json.dumps([[*own, values_cell(values), *self.below], str(log)])
+        try:
+            server = self.idle_servers.get_nowait()
+        except queue.Empty:
+            server = _start_server(self.source.folder, self.environment)
+            request = json.dumps([shared, job.cell_timeout]) + "\n" + request
+        assert server.stdin and server.stdout
+        with contextlib.suppress(OSError):  # if it has ended, the missing answer says so
+            print(request, file=server.stdin, flush=True)
+        answer = server.stdout.readline()
+        self.idle_servers.put(server)
+        if not answer and not kernel.stopping.is_set():
+            warnings.warn(
+                "The cells above the parameters fail, or leave a thread, a process or a file open. "
+                "So each row starts a new Python, which is slower.",
+                stacklevel=1,
+            )
+        return answer == "True\n"
+
+
+def _code(cells: list[NotebookNode]) -> list[str]:
+    """The text of the cells that papermill would execute."""
+    texts = []
+    for cell in cells:
+        is_left_out = cell.source.strip() in ("", SKIPPED) or has_tag(cell, "skip-execution")
+        if cell.cell_type == "code" and not is_left_out:
+            texts.append(cell.source)
+    return texts
+
+
+def _start_server(folder: Path, environment: dict[str, str]) -> subprocess.Popen[str]:
+    """A fork server that works in `folder`."""
+    return subprocess.Popen(
+        [sys.executable, "-m", kernel.FORK_SERVER],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        cwd=folder,
+        env=os.environ | kernel.ONE_THREAD | {"MPLBACKEND": "agg"} | environment,
+        text=True,
+        start_new_session=True,  # Ctrl-C is for the sweep to handle
+    )

@@ -1,19 +1,23 @@
-"""Run the notebooks of some papers, and write the report on them."""
+"""Run the notebooks of some papers, and write the book on them."""
 
+import contextlib
+import json
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from epi_helpers.command import outputs
-from epi_helpers.command.book import write_book
-from epi_helpers.command.executed import origin_of
-from epi_helpers.command.jobs import Job, is_bundled, notebook_of, notebook_parameters, results_name
-from epi_helpers.command.runner import HOW_TO_SAVE, refuse_overwriting_source, run_jobs
-from epi_helpers.command.sources import read_source
+import nbformat
+
+from epi_helpers.book.chapters import Book
+from epi_helpers.book.pages import INDEX
+from epi_helpers.command import store
+from epi_helpers.command.run import ORIGIN, Job, run_in_full, run_jobs
+from epi_helpers.command.source import SWEEP_RUN, Source
 from epi_helpers.model.validation import canonical
-from epi_helpers.verdicts.case_options import CASE_OPTIONS
-from epi_helpers.verdicts.parameters import TEXT
+from epi_helpers.verdicts.bundle import papers
+from epi_helpers.verdicts.parameters import SETTINGS
+from epi_helpers.verdicts.results import RESULTS
 
 
 def reproduce(
@@ -24,69 +28,93 @@ def reproduce(
     timeout: int | None,
 ) -> bool:
     """Run each paper with the `-p` pairs, write the book, and say whether all of them ran."""
-    jobs = _checked_jobs(names, parameters, out)
-    outputs.refuse_foreign(out, ["index.html"])
+    given = {canonical(name): value for name, value in parameters}
+    jobs = checked_jobs(names, given, out, timeout)
     _warn_of_shared_names(jobs)
     try:
-        errors = run_jobs(jobs, workers or len(jobs), timeout)
+        run_jobs(jobs, workers or len(jobs), run_in_full)
     finally:
-        # Even after Ctrl-C, the report must match the results that are in the folder.
+        # Even after Ctrl-C, the book must match the results that are in the folder.
         write_book(out)
-    for job in jobs:
-        if job.folder not in errors and not (job.folder / "results.json").exists():
-            print(f"{job.label} ran, but wrote no results.json. {HOW_TO_SAVE}", file=sys.stderr)
-    print(f"{len(jobs) - len(errors)} of {len(jobs)} ran. Open {out / 'index.html'}")
-    return not errors
+    ran = [job for job in jobs if not job.error]
+    for job in ran:
+        if not (job.folder / RESULTS).exists():
+            print(
+                f"{job.label} ran, but wrote no results.json. To get one, give the notebook a cell "
+                "tagged parameters, and end it with paper.save(settings.output_dir, model, runs | "
+                "custom), as in 04_your_own_model.",
+                file=sys.stderr,
+            )
+    print(f"{len(ran)} of {len(jobs)} ran. Open {out / INDEX}")
+    return ran == jobs
 
 
-def _checked_jobs(
-    names: Sequence[str], parameters: Sequence[tuple[str, str]], out: Path
+def checked_jobs(
+    names: Sequence[str], given: dict[str, str], out: Path, timeout: int | None = None
 ) -> list[Job]:
     """One job for each paper. Bad input is refused here, before any notebook starts."""
-    given = {canonical(name): value for name, value in parameters}
     jobs: dict[str, Job] = {}
     for paper in names:
-        name = results_name(paper)
+        source = Source(paper)
         try:
-            values = notebook_parameters(paper, given)
+            values = source.checked(given)
         except ValueError as error:
             raise ValueError(f"{paper}: {error}") from None
-        job = Job(paper, values, out / name, label=name, needs_results=is_bundled(paper))
+        job = Job(source, values, out / source.name, source.name, timeout)
         # A paper that is named twice runs once. Some systems ignore the case of a folder's name.
-        earlier = jobs.setdefault(name.lower(), job)
-        _refuse_sharing(job, notebook_of(earlier.paper))
-        refuse_overwriting_source(job)
-        _refuse_sharing(job, origin_of(job.folder))
-        outputs.refuse_foreign(job.folder, ["results.json"])
+        owners = [jobs.setdefault(source.name.lower(), job).source.path]
+        with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+            owners.append(Path(json.loads((job.folder / ORIGIN).read_bytes())["notebook"]))
+        for owner in owners:
+            # A notebook that has moved keeps its folder.
+            if owner.exists() and not owner.samefile(source.path):
+                raise ValueError(
+                    f"{source.path} and {owner} would share the results in {job.folder}. "
+                    "Rename one of them, or give each its own --out."
+                )
+        store.refuse_foreign(job.folder, [RESULTS])
+    store.refuse_foreign(out, [INDEX])
     return list(jobs.values())
-
-
-def _refuse_sharing(job: Job, other: Path | None) -> None:
-    """Raise ValueError if the job's folder is another notebook's. One that moved keeps its own."""
-    source = notebook_of(job.paper)
-    if other and other.exists() and not other.samefile(source):
-        raise ValueError(
-            f"{source} and {other} would share the results in {job.folder}. "
-            "Rename one of them, or give each its own --out."
-        )
 
 
 def _warn_of_shared_names(jobs: Sequence[Job]) -> None:
     """Say so if one -p sets a rate in several papers, whose letters need not mean the same."""
-    if len(jobs) < 2:
-        return
     for name in jobs[0].parameters:
-        if name in ("days", "refit", *TEXT, *CASE_OPTIONS):
+        if len(jobs) > 1 and name not in SETTINGS:
+            print(f"Note: -p {name} sets a different quantity in each paper:", file=sys.stderr)
+            for job in jobs:
+                cell = job.source.code[job.source.parameters_cell or 0].source
+                comment = re.search(rf"(?m)^{re.escape(name)}\b.*?# *(.+)", cell)
+                print(f"  {job.label}: {comment[1] if comment else name}", file=sys.stderr)
+            print("To set only one of them, name its paper.", file=sys.stderr)
+
+
+def write_book(
+    out: Path, solutions: bool = True, run_link: Callable[[str], str] | None = None
+) -> None:
+    """Write the index and every page that it leads to, from `out` and the stored notebooks."""
+    # Or a page that was begun earlier could replace one that lists another run's results.
+    with store.alone_in(out):
+        runs = _finished_runs(out)
+        book = Book(out, runs, solutions, run_link)
+        for name, notebook in runs.items():
+            if notebook:
+                store.publish_texts(out / name, book.pages_of(name))
+        store.publish_texts(out, book.top_files())
+
+
+def _finished_runs(out: Path) -> dict[str, nbformat.NotebookNode | None]:
+    """The notebook in each folder that holds a whole run, but not of a sweep. Ours come first."""
+    runs: dict[str, nbformat.NotebookNode | None] = {}
+    for name in [*papers(), *sorted(path.name for path in out.glob("[!.]*"))]:
+        record = store.manifest(out / name)
+        has_lost_results = RESULTS in record.files and not (out / name / RESULTS).exists()
+        if name in runs or not record.fingerprint or has_lost_results or SWEEP_RUN.fullmatch(name):
             continue
-        print(f"Note: -p {name} sets a different quantity in each paper:", file=sys.stderr)
-        for job in jobs:
-            print(f"  {job.label}: {_meaning(job.paper, name)}", file=sys.stderr)
-        print("To set only one of them, name its paper.", file=sys.stderr)
-
-
-def _meaning(paper: str, name: str) -> str:
-    """What a parameter stands for, by the comment beside it in the parameters cell."""
-    source = read_source(notebook_of(paper))
-    cell = source.cells[source.parameters_cell or 0]
-    comment = re.search(rf"(?m)^{re.escape(name)}\b.*?# *(.+)", cell)
-    return comment[1] if comment else f"its own {name}"
+        runs[name] = None
+        file = papers()[name].name if name in papers() else f"{name}.ipynb"
+        # Release 1.0.0 recorded no hashes, so an edit of its pages could not be told.
+        if file in record.hashes:
+            with contextlib.suppress(OSError, ValueError, AttributeError, nbformat.ValidationError):
+                runs[name] = nbformat.read(out / name / file, as_version=4)
+    return runs

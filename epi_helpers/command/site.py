@@ -4,16 +4,14 @@ import os
 import sys
 from pathlib import Path
 
-import nbformat
-
 from epi_helpers import __version__
-from epi_helpers.command import outputs
-from epi_helpers.command.book import write_book
-from epi_helpers.command.jobs import Job, fingerprint, notebook_of
-from epi_helpers.command.runner import run_jobs
-from epi_helpers.command.site_lite import FOLDER, require_tools, run_link, write_lite
-from epi_helpers.command.site_pyodide import CDN, checked_lock
+from epi_helpers.book.jupyterlite import FOLDER, require_tools, run_link, write_lite
+from epi_helpers.book.pyodide import CDN, checked_lock
+from epi_helpers.command import store
+from epi_helpers.command.reproduce import checked_jobs, write_book
+from epi_helpers.command.run import run_in_full, run_jobs
 from epi_helpers.verdicts.bundle import papers
+from epi_helpers.verdicts.checksums import EARLIER
 
 
 def write_site(out: Path, solutions: bool, pyodide: Path | None) -> bool:
@@ -26,22 +24,24 @@ def write_site(out: Path, solutions: bool, pyodide: Path | None) -> bool:
     if pyodide:
         checked_lock(pyodide)
     _refuse_foreign(out)
+    jobs = checked_jobs(list(papers()), {}, out)
+    for job in jobs:
+        job.solutions = solutions
 
     print("Building JupyterLite.", flush=True)
-    with outputs.staging(out) as staged:
+    with store.staging(out) as staged:
         write_lite(staged, solutions, pyodide)
         # With a fingerprint, the files of an earlier build that this one lacks are removed.
-        outputs.publish(staged, out / FOLDER, fingerprint=__version__)
-
-    jobs = _stale_jobs(out, solutions)
+        store.publish(staged, out / FOLDER, fingerprint=__version__)
     try:
-        errors = run_jobs(jobs, len(jobs), timeout=None) if jobs else {}
+        run_jobs([job for job in jobs if not job.is_done_in(job.folder)], len(jobs), run_in_full)
     finally:
-        # Even after Ctrl-C: a run that has finished has solutions, which may have to go.
-        write_book(out, solutions=solutions, run_link=run_link)
-    if errors:
+        write_book(out, solutions, run_link)
+    if any(job.error for job in jobs):
         print(f"The site in {out} is incomplete. Do not publish it.", file=sys.stderr)
         return False
+    if not solutions:
+        _refuse_leftover_solutions(out)
 
     print(f"Wrote {out}, {'with' if solutions else 'without'} solutions.")
     print("It needs no internet." if pyodide else f"Its visitors load Python from {CDN}")
@@ -53,34 +53,27 @@ def _refuse_foreign(out: Path) -> None:
     """Raise ValueError unless `out` is new, empty or a site: all that it holds gets published."""
     if os.path.lexists(out) and not out.is_dir():
         raise ValueError(f"{out} is not a folder. Name a new or empty one for the site.")
-    is_site = bool(outputs.manifest(out / FOLDER)["files"])
     # Hidden files may stay, so that the site can be written into a fresh clone.
     visible = sorted(out.glob("[!.]*"))
-    if visible and not is_site:
+    if visible and not store.manifest(out / FOLDER).files:
         raise ValueError(
             f"{out} holds {visible[0].name}, and is not a site that this command wrote. "
             "Name a new or empty folder."
         )
-    outputs.refuse_foreign(out, ["index.html"])
-    for paper in papers():
-        outputs.refuse_foreign(out / paper, ["results.json"])
 
 
-def _stale_jobs(out: Path, solutions: bool) -> list[Job]:
-    """A job for each paper whose results in `out` cannot be used again."""
-    jobs = []
-    for paper in papers():
-        job = Job(paper, {}, out / paper, label=paper)
-        is_current = outputs.is_current(job.folder, fingerprint(job))
-        if is_current and solutions:
-            source = notebook_of(paper)
-            is_current = _solutions_in(job.folder / source.name) == _solutions_in(source)
-        if not is_current:
-            jobs.append(job)
-    return jobs
+def _refuse_leftover_solutions(out: Path) -> None:
+    """Raise ValueError for a file that may hold solutions, but that may also be someone's work."""
+    for path in sorted(out.rglob("*")):
+        was_kept = ".edited" in path.name or EARLIER in path.relative_to(out).parts
+        is_doubtful = was_kept and path.suffix in (".ipynb", ".html", ".png")
+        if is_doubtful or (path.suffix == ".ipynb" and _has_solutions(path)):
+            raise ValueError(
+                f"{path} may hold solutions. Do not publish {out}: move that file out of it, or "
+                "write the site into a new folder."
+            )
 
 
-def _solutions_in(path: Path) -> int:
-    """How many of a notebook's cells are solutions. An earlier build may have taken them out."""
-    cells = nbformat.read(path, as_version=4).cells
-    return sum("solution" in cell.metadata.get("tags", []) for cell in cells)
+def _has_solutions(notebook: Path) -> bool:
+    """Whether a file has the tag of a solution."""
+    return notebook.is_file() and b'"solution"' in notebook.read_bytes()

@@ -1,140 +1,99 @@
-"""Write summary.csv, which has a row for each run of a sweep, and its picture."""
+"""Write summary.csv, which has a row for each row of a grid, and its picture."""
 
 import csv
 import io
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
-from epi_helpers.command import outputs
-from epi_helpers.command.jobs import Job, declared_parameters
+from epi_helpers.command import store
+from epi_helpers.command.run import Job
 from epi_helpers.command.sweep_picture import draw_sweep
-from epi_helpers.verdicts.results import read_scenario
+from epi_helpers.verdicts.results import read_scenario, write_files
 
 SUMMARY = "summary.csv"
-EARLIER_SUMMARY = "summary-earlier.csv"
 PICTURE = "summary.png"
 RESULT_COLUMNS = ["r0", "peak_height", "peak_day", "end_day", "status", "error"]
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 NOT_RUN = "not run"
 
-
-class Report(NamedTuple):
-    """Whether every row has a result, and what to tell the user."""
-
-    all_ok: bool
-    messages: list[str]
+# A row of the grid: its job, and its labels by their headers.
+Row = tuple[Job, dict[str, str]]
 
 
-def write_summary(
-    out: Path, jobs: list[Job], done: dict[Path, Path], errors: dict[Path, str]
-) -> Report:
-    """Summarise the jobs. By folder, `done` says where the results are, and `errors` why not."""
-    outcomes = [_outcome(job, done, errors) for job in jobs]
+def write_summary(out: Path, rows: list[Row]) -> tuple[bool, str]:
+    """Write both files. Return whether every row has a result, and what to tell the user."""
+    jobs = [job for job, _ in rows]
+    outcomes = [_outcome(job) for job in jobs]
     statuses = [outcome["status"] for outcome in outcomes]
-    finished = {}
-    for job, status in zip(jobs, statuses, strict=True):
-        if status == "ok":
-            finished[job.folder] = done[job.folder]
-    figure, why_no_picture = draw_sweep(_inputs(jobs, finished), outcomes)
-    with outputs.staging(out) as staged:
-        (staged / SUMMARY).write_bytes(_as_csv(jobs, outcomes).encode())
+    figure, why_no_picture = draw_sweep(_inputs(jobs, outcomes), outcomes)
+    with store.staging(out) as staged:
+        write_files(staged, {SUMMARY: _as_csv(rows, outcomes)})
         # Written even if it only gives the reason, so that no other grid's picture stays.
         figure.savefig(staged / PICTURE, dpi=110, metadata={"Software": None})
-        if NOT_RUN in statuses and _is_finished(out / SUMMARY):
-            (staged / EARLIER_SUMMARY).write_bytes((out / SUMMARY).read_bytes())
-        outputs.publish(staged, out)
+        earlier = (out / SUMMARY).read_bytes() if (out / SUMMARY).is_file() else None
+        if NOT_RUN in statuses and earlier and f",,{NOT_RUN},".encode() not in earlier:
+            (staged / "summary-earlier.csv").write_bytes(earlier)
+        store.publish(staged, out)
 
-    messages = [f"Wrote {out / SUMMARY}", why_no_picture or f"Wrote {out / PICTURE}"]
+    message = f"Wrote {out / SUMMARY}\n" + (why_no_picture or f"Wrote {out / PICTURE}")
     if NOT_RUN in statuses:
-        messages.append(f'{statuses.count(NOT_RUN)} of {len(jobs)} rows are marked "{NOT_RUN}".')
-    return Report(set(statuses) == {"ok"}, messages)
+        message += f'\n{statuses.count(NOT_RUN)} of {len(rows)} rows are marked "{NOT_RUN}".'
+    return set(statuses) == {"ok"}, message
 
 
-def _as_csv(jobs: list[Job], outcomes: list[dict[str, Any]]) -> str:
-    """The text of summary.csv."""
-    rows = []
-    for job, outcome in zip(jobs, outcomes, strict=True):
-        rows.append({"run": job.folder.name} | job.parameters | outcome)
+def _outcome(job: Job) -> dict[str, Any]:
+    """The status of a job, with its error or the results of its scenario named custom."""
+    if job.results is None:
+        return {"status": "failed" if job.error else NOT_RUN, "error": job.error}
+    try:
+        custom = read_scenario(job.results, "custom")
+    except ValueError as error:
+        return {"status": "failed", "error": f"ValueError: {error}"}
+    top = custom["peak"]
+    return custom | {
+        "status": "ok",
+        "peak_height": None if top["rising"] else top["height"],
+        "peak_day": top["day"] if top["reached"] else None,
+    }
+
+
+def _as_csv(rows: list[Row], outcomes: list[dict[str, Any]]) -> str:
+    """The text of summary.csv: the run, the grid's labels and inputs, and then the results."""
+    results = list(RESULT_COLUMNS)
+    if any(outcome.get("note") for outcome in outcomes):
+        results.append("note")
+    given = [labels | job.parameters for job, labels in rows]
+    names = list(dict.fromkeys(name for values in given for name in values))
+    header = ["run"]
+    for name in names:
+        while name in [*header, *RESULT_COLUMNS, "note"]:
+            name += " (grid)"
+        header.append(name)
+
     text = io.StringIO()
-    writer = csv.DictWriter(text, _columns(rows), lineterminator="\n")
-    writer.writeheader()
-    for row in rows:
-        writer.writerow({name: _as_text(value) for name, value in row.items()})
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(_as_text, header + results))
+    for (job, _), values, outcome in zip(rows, given, outcomes, strict=True):
+        cells = [job.folder.name, *map(values.get, names), *map(outcome.get, results)]
+        writer.writerow(map(_as_text, cells))
     return text.getvalue()
 
 
-def _is_finished(summary: Path) -> bool:
-    """Whether there is a summary, and every row of it was tried."""
-    if not summary.is_file():
-        return False
-    with summary.open(encoding="utf-8", errors="replace", newline="") as file:
-        return all(row.get("status") != NOT_RUN for row in csv.DictReader(file))
-
-
-def _inputs(jobs: list[Job], finished: dict[Path, Path]) -> pd.DataFrame:
+def _inputs(jobs: list[Job], outcomes: list[dict[str, Any]]) -> pd.DataFrame:
     """The parameters of each job, with the notebook's default where the grid has an empty cell."""
     inputs = pd.DataFrame([job.parameters for job in jobs])
     for name in inputs.select_dtypes("number"):
-        default = declared_parameters(jobs[0].paper)[name]
-        if default is None:
-            default = _value_when_left_out(name, jobs, finished)
-        # A default that is still unknown leaves a gap, and the picture says so.
+        default = jobs[0].source.parameters.defaults[name]
+        # One that takes a run to know is in the results of a row that leaves it out.
+        for job, outcome in zip(jobs, outcomes, strict=True):
+            if default is None and outcome["status"] == "ok" and name not in job.parameters:
+                count = outcome["initial"].get(name.removeprefix("initial_"))
+                default = outcome["parameters"].get(name, count)
         if isinstance(default, int | float):
             inputs[name] = inputs[name].fillna(default)
     return inputs
-
-
-def _value_when_left_out(name: str, jobs: list[Job], finished: dict[Path, Path]) -> float | None:
-    """The rate or count that a run used, if one has finished whose row leaves `name` empty."""
-    for job in jobs:
-        if name not in job.parameters and job.folder in finished:
-            custom = read_scenario(finished[job.folder], "custom")
-            if name in custom["parameters"]:
-                return custom["parameters"][name]
-            return custom["initial"].get(name.removeprefix("initial_"))
-    return None
-
-
-def _outcome(job: Job, done: dict[Path, Path], errors: dict[Path, str]) -> dict[str, Any]:
-    """The status of a job, with its results or its error."""
-    if job.folder in done:
-        try:
-            return {"status": "ok"} | _custom_results(done[job.folder])
-        except ValueError as error:
-            return {"status": "failed", "error": str(error)}
-    if job.folder in errors:
-        return {"status": "failed", "error": errors[job.folder]}
-    return {"status": NOT_RUN}
-
-
-def _custom_results(folder: Path) -> dict[str, Any]:
-    """The results of the scenario named custom, which is the one that a grid's row drives."""
-    custom = read_scenario(folder, "custom")
-    top = custom["peak"]
-    results = {
-        "r0": custom["r0"],
-        "peak_height": None if top.get("rising") else top["height"],
-        "peak_day": top["day"] if top.get("reached", True) else None,
-        "end_day": custom["end_day"],
-    }
-    if custom.get("note"):
-        results["note"] = custom["note"]
-    return results
-
-
-def _columns(rows: list[dict[str, Any]]) -> list[str]:
-    """The run and every input that some row sets, in the order first met, and then the results."""
-    results = list(RESULT_COLUMNS)
-    if any("note" in row for row in rows):
-        results.append("note")
-    inputs = []
-    for row in rows:
-        for name in row:
-            if name not in inputs and name not in results:
-                inputs.append(name)
-    return inputs + results
 
 
 def _as_text(value: object) -> object:

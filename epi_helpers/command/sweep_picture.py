@@ -30,7 +30,8 @@ WIDE_RANGE = 100
 
 def draw_sweep(inputs: pd.DataFrame, outcomes: Sequence[Mapping[str, Any]]) -> tuple[Figure, str]:
     """The figure, and the reason if it has nothing to show. Both arguments have a row a run."""
-    varying = [name for name in inputs if inputs[name].nunique(dropna=False) > 1]
+    # As text, since a value may be a list.
+    varying = [name for name in inputs if inputs[name].map(str).nunique() > 1]
     reason = _why_not(inputs, varying)
     if reason:
         figure = Figure(figsize=(9, 1.5))

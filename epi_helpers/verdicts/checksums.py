@@ -1,57 +1,69 @@
-"""Tell, when a notebook saves into a folder again, which earlier results someone has edited."""
+"""Tell by checksums which earlier results someone has edited, so that no edit is overwritten."""
 
 import hashlib
 import itertools
-import json
-from collections.abc import Iterable, Mapping
-from pathlib import Path
-from typing import Any
+import os
+from collections.abc import Collection, Iterable, Mapping
+from pathlib import Path, PurePosixPath
 
-from epi_helpers.model.validation import doubt
-from epi_helpers.verdicts.results import as_json
-
-RESULTS = "results.json"
+# The folder for files that may have been edited, when no checksum was recorded to tell.
+EARLIER = "earlier-results"
 
 
-def with_checksums(results: Mapping[str, Any], files: Mapping[str, str]) -> dict[str, Any]:
-    """The results, with a checksum of each file, and one of the rest of their own contents."""
-    checksums = {}
-    for name, text in {**files, RESULTS: as_json(results)}.items():
-        checksums[name] = _checksum(text.encode())
-    return {**results, "checksums": checksums}
-
-
-def keep_edited(folder: Path, names: Iterable[str]) -> None:
-    """Rename those of these files that have changed since they were saved, and say so."""
-    for name in _edited(folder, names):
-        path = folder / name
-        for count in itertools.count(1):
-            mark = ".edited" if count == 1 else f".edited-{count}"
-            kept = path.with_name(f"{path.stem}{mark}{path.suffix}")
-            if not kept.exists():
-                break
-        path.rename(kept)
-        doubt(f"{path} may hold your edits, so it is kept as {kept.name}.")
-
-
-def _edited(folder: Path, names: Iterable[str]) -> list[str]:
-    present = [name for name in names if (folder / name).is_file()]
+def checksum(content: Path | str) -> str:
+    """The SHA-256 of a file or a text. It is empty for a path that is no readable file."""
+    if isinstance(content, str):
+        return hashlib.sha256(content.encode()).hexdigest()
     try:
-        earlier = json.loads((folder / RESULTS).read_bytes())
-        checksums = dict(earlier.pop("checksums"))
-        own_text = as_json(earlier)
-    except KeyError:
-        return []  # release 1.0.0 recorded none
-    except (OSError, ValueError, TypeError, AttributeError):
-        return present  # nothing vouches for them
-
-    edited = []
-    for name in present:
-        content = own_text.encode() if name == RESULTS else (folder / name).read_bytes()
-        if checksums.get(name) != _checksum(content):
-            edited.append(name)
-    return edited
+        if content.is_file():
+            with content.open("rb") as file:
+                return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError:
+        pass
+    return ""
 
 
-def _checksum(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()[:16]
+def places_to_keep(
+    folder: Path, outgoing: Iterable[str], recorded: Mapping[str, str], incoming: Mapping[str, str]
+) -> dict[str, str]:
+    """A new name for each outgoing file that may hold someone's work. The others can be deleted.
+
+    `recorded` has the checksums of the files as they were written, or their first digits.
+    `incoming` has those of the new files.
+    """
+    places: dict[str, str] = {}
+    for name in outgoing:
+        found = checksum(folder / name)
+        if found == incoming.get(name):
+            continue
+        taken = [*incoming, *places.values()]
+        if name not in recorded:
+            places[name] = _unused_name(folder, f"{EARLIER}/{name}", "", taken)
+        elif not found.startswith(recorded[name]):
+            places[name] = _unused_name(folder, name, ".edited", taken)
+    return places
+
+
+def notices(folder: Path, places: Mapping[str, str]) -> list[str]:
+    """Sentences that tell the user where the files were kept."""
+    sentences = []
+    for name, place in places.items():
+        if not place.startswith(EARLIER):
+            kept = PurePosixPath(place).name
+            sentences.append(f"{folder / name} was edited. Your version is kept as {kept}.")
+    if len(sentences) < len(places):
+        sentences.append(
+            f"Nothing records whether the earlier files in {folder} were edited, so they are kept "
+            f"in {folder / EARLIER}. Delete it if you changed nothing."
+        )
+    return sentences
+
+
+def _unused_name(folder: Path, name: str, mark: str, taken: Collection[str]) -> str:
+    """`name` with `mark` before its ending, and a number too if that is needed to make it new."""
+    path = PurePosixPath(name)
+    numbers = itertools.count(2)
+    candidate = str(path.with_stem(path.stem + mark))
+    while candidate in taken or os.path.lexists(folder / candidate):
+        candidate = str(path.with_stem(f"{path.stem}{mark}-{next(numbers)}"))
+    return candidate

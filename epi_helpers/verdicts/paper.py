@@ -15,7 +15,6 @@ from epi_helpers.model.rounding import readable
 from epi_helpers.model.validation import Values, canonical, doubt, named, number, unknown
 from epi_helpers.verdicts import results, sizes, views
 from epi_helpers.verdicts.bundle import DATA, papers, sample_cases
-from epi_helpers.verdicts.checksums import keep_edited, with_checksums
 from epi_helpers.verdicts.edits import describe_edits, is_same_number
 from epi_helpers.verdicts.formats import FORMAT, read_toml
 from epi_helpers.verdicts.inputs import (
@@ -455,14 +454,15 @@ class Paper:
         """Write results.json, and each run's curves as CSV and its model as SBML.
 
         A scenario's changes and pulses are recorded, and become events in its SBML. Every
-        claim must have been judged first.
+        claim must have been judged first. An earlier file that was edited is kept beside the new
+        one. In a quick sweep that skips cells, only the curves of ``custom`` are saved.
 
         Parameters
         ----------
         output_dir : str, Path or None
             The folder to write into, which is made if need be. With None, nothing is written.
         model : Model
-            The model that was run.
+            The paper's model. The SBML of a run holds the model that it was run on.
         runs : dict
             The runs by name, as `run` returns them.
         tables : dict, optional
@@ -497,22 +497,20 @@ class Paper:
         """
         if not output_dir:
             return
+        if results.is_quick_row():
+            runs = {name: run for name, run in runs.items() if name == "custom"}
         # Every text is made before any is written, so that a refusal leaves no partial results.
-        files = {}
-        for name, table in {**self.ledger.dossier.tables, **(tables or {})}.items():
-            files[name] = results.as_csv(table, figures=6)
-        for name, run in runs.items():
-            files.update(results.scenario_files(name, run, model))
-        contents = self._results(model, runs) | asked_for(output_dir)
-        files["results.json"] = results.as_json(with_checksums(contents, files))
-        keep_edited(Path(output_dir), files)
-        results.write_files(Path(output_dir), files)
+        scenarios = results.scenario_entries(runs, self.start_date)
+        files = results.scenario_files(scenarios, runs)
+        contents: dict[str, object] = {"format": FORMAT, "scenarios": scenarios}
+        if not results.is_quick_row():
+            contents = self._results(model, scenarios) | asked_for(output_dir)
+            for name, table in {**self.ledger.dossier.tables, **(tables or {})}.items():
+                files[name] = results.as_csv(table, figures=6)
+        results.save_results(Path(output_dir), contents, files)
 
-    def _results(self, model: Model, runs: Mapping[str, Run]) -> dict[str, object]:
+    def _results(self, model: Model, scenarios: list[dict[str, Any]]) -> dict[str, object]:
         """The contents of results.json."""
-        scenarios = []
-        for name, run in runs.items():
-            scenarios.append(results.scenario_entry(name, run, self.start_date))
         return {
             "format": FORMAT,
             "paper": self._name,

@@ -1,6 +1,7 @@
 """Check what papermill, the command line or a grid hands to a paper notebook."""
 
 import ast
+import contextlib
 import difflib
 import re
 from collections.abc import Collection, Mapping
@@ -16,6 +17,8 @@ if TYPE_CHECKING:
     from epi_helpers.verdicts.paper import Paper
 
 TEXT = ("output_dir", "cases_file", "place")
+# What `settings` reads besides a model's rates and initial counts.
+SETTINGS = ("days", *TEXT, "refit", *CASE_OPTIONS)
 # What `papermill --inject-paths` adds.
 PAPERMILLS_OWN = ("PAPERMILL_INPUT_PATH", "PAPERMILL_OUTPUT_PATH")
 
@@ -30,6 +33,47 @@ class Settings(NamedTuple):
     place: str | None
     refit: bool
     case_options: Mapping[str, Any] = MappingProxyType({})
+
+
+class NotebookParameters(NamedTuple):
+    """The names that a notebook takes, by which both `settings` and the command check values.
+
+    `defaults` has every name, with its default, or None if that is not known. `amounts` are the
+    model's rates and initial counts, of which only those in `signed` may be negative. `settings`
+    are the names of `SETTINGS` that the notebook reads as such. Any other name is the notebook's
+    own, and takes values like its default.
+    """
+
+    defaults: Mapping[str, object]
+    amounts: Collection[str]
+    signed: Collection[str] = ()
+    settings: Collection[str] = SETTINGS
+
+    def checked(self, given: Values) -> dict[str, Any]:
+        """Each value as its name requires. An empty option of `read_cases` is dropped."""
+        values: dict[str, Any] = {}
+        for name, value in named(given, self.defaults, "parameter").items():
+            if name in self.amounts:
+                values[name] = number(name, value, name in self.signed)
+            elif name not in self.settings:
+                values[name] = _like_default(name, value, self.defaults[name])
+            elif name not in CASE_OPTIONS:
+                values[name] = _setting(name, value)
+            elif case_option(name, value) is not None:
+                values[name] = case_option(name, value)
+        in_force = {**self.defaults, **values}
+        counts = [in_force[name] for name in self.amounts if name.startswith("initial_")]
+        if counts and all(count == 0 for count in counts):
+            raise ValueError("The population is empty: every initial count is 0.")
+        return values
+
+    def takes_a_number(self, name: str) -> bool:
+        """Whether a value that looks like a number is one, and not a text or a list."""
+        if name in self.amounts:
+            return True
+        if name in self.settings:
+            return name == "days"
+        return isinstance(self.defaults.get(name), int | float | None)
 
 
 class OutputDir(str):
@@ -96,7 +140,10 @@ def settings(namespace: dict[str, Any], model: Model, paper: "Paper | None" = No
     for name in injected + wanted:
         if name in namespace and name not in others:
             given[name] = namespace[name]
-    values = checked(given, known + options, model.signed, options)
+    amounts = [*model.parameters, *compartment_of]
+    values = NotebookParameters(dict.fromkeys(known + options), amounts, model.signed).checked(
+        given
+    )
     from_outside = _as_given(injected, values, namespace)
     if paper is not None:
         values = _defaults(paper, model) | values
@@ -146,40 +193,35 @@ def _question_near_misses(others: list[str], known: list[str]) -> None:
             doubt(f"{name} is no parameter of the model, so it sets none. Did you mean {near[0]}?")
 
 
-def checked(
-    given: Values,
-    known: Collection[str],
-    signed: Collection[str] = (),
-    options: Collection[str] = CASE_OPTIONS,
-) -> dict[str, Any]:
-    """Each value as its name requires: text, a switch, whole days or a number.
-
-    Only the names in `signed` may be negative. Those in `options` are for `read_cases`, and are
-    dropped if they are empty.
-    """
-    values: dict[str, Any] = {}
-    for name, value in named(given, known, "parameter").items():
-        if name not in options:
-            values[name] = _converted(name, value, name in signed)
-        elif case_option(name, value) is not None:
-            values[name] = case_option(name, value)
-    cases_file = values.get("cases_file")
-    if cases_file and not Path(cases_file).exists():
-        raise ValueError(f"cases_file does not exist: {cases_file}")
-    return values
-
-
-def _converted(name: str, value: object, signed: bool) -> str | float | None:
-    """One value, which the command line and a grid give as text whatever it means."""
-    if name in TEXT:
-        if value in (None, "", "None"):
-            return None
-        return str(value)
+def _setting(name: str, value: object) -> str | int | None:
+    """The value of `days`, `refit` or one of the texts."""
     if name == "refit":
         return switch(name, value)
     if name == "days":
         return whole_days(name, value)
-    return number(name, value, signed)
+    if value in (None, "", "None"):
+        return None
+    if name == "cases_file" and not Path(str(value)).exists():
+        raise ValueError(f"cases_file does not exist: {value}")
+    return str(value)
+
+
+def _like_default(name: str, value: object, default: object) -> object:
+    """A value for a parameter of the notebook's own. The command line gives every one as text."""
+    if isinstance(default, str):
+        return str(value)
+    if isinstance(default, bool):
+        return switch(name, value)
+    if isinstance(default, int | float):
+        amount = number(name, value, signed=True)
+        return int(amount) if isinstance(default, int) and amount.is_integer() else amount
+    with contextlib.suppress(ValueError, SyntaxError):
+        return ast.literal_eval(str(value))
+    with contextlib.suppress(ValueError):
+        return number(name, value, signed=True)
+    if default is not None:
+        raise ValueError(f"Write {name} as in Python, like its default {default!r}: {value!r}.")
+    return value
 
 
 def _names_in_cells(namespace: Values) -> tuple[list[str], list[str]]:
@@ -195,10 +237,10 @@ def _names_in_cells(namespace: Values) -> tuple[list[str], list[str]]:
         cell, above = cells[index], cells[index - 1]
         is_latest = index >= len(cells) - 2
         if _is_injected(cell) and (is_latest or _is_parameters_cell(above)):
-            injected = [name for name in _names_set_by(cell) if name not in PAPERMILLS_OWN]
-            return _names_set_by(above), injected
+            injected = [name for name in values_set_by(cell) if name not in PAPERMILLS_OWN]
+            return list(values_set_by(above)), injected
         if _is_parameters_cell(cell):
-            return _names_set_by(cell), []
+            return list(values_set_by(cell)), []
     return [], []
 
 
@@ -213,16 +255,34 @@ def _is_parameters_cell(cell: str) -> bool:
     return bool(sets_a_setting) and not _is_injected(cell)
 
 
-def _names_set_by(cell: str) -> list[str]:
-    """The variables that a cell assigns, outside any loop or function."""
-    names = []
+def values_set_by(cell: str) -> dict[str, object]:
+    """What a cell assigns, outside any loop or function. What takes a run to know is None."""
     try:
         statements = ast.parse(cell).body
     except SyntaxError:
-        return []  # then the cell set nothing
+        return {}  # then the cell set nothing
+    values: dict[str, object] = {}
     for statement in statements:
         if isinstance(statement, ast.Assign | ast.AnnAssign):
-            for node in ast.walk(statement):
-                if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
-                    names.append(node.id)
+            names = assigned_names(statement)
+            values |= dict.fromkeys(names, _literal(statement) if len(names) == 1 else None)
+    return values
+
+
+def assigned_names(code: ast.AST) -> list[str]:
+    """The variables that some code assigns, at any depth."""
+    names = []
+    for node in ast.walk(code):
+        if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+            names.append(node.id)
     return names
+
+
+def _literal(statement: ast.Assign | ast.AnnAssign) -> object:
+    """The value that is assigned, if it is written out. `rate: float = 1` gives a float."""
+    try:
+        value = ast.literal_eval(statement.value or "None")
+    except (ValueError, TypeError):
+        return None
+    is_float = isinstance(statement, ast.AnnAssign) and ast.unparse(statement.annotation) == "float"
+    return float(value) if is_float and isinstance(value, int) else value

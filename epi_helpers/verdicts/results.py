@@ -2,8 +2,9 @@
 
 import datetime
 import json
+import os
 import platform
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -12,13 +13,23 @@ import pandas as pd
 
 from epi_helpers import __version__
 from epi_helpers.analysis.scenarios import Run, end_of
-from epi_helpers.model.declaration import Model
 from epi_helpers.model.sbml import to_sbml
+from epi_helpers.model.validation import doubt
 from epi_helpers.solve.landmarks import highest_point, why_no_peak
+from epi_helpers.verdicts.checksums import checksum, notices, places_to_keep
 from epi_helpers.verdicts.formats import read_results
 
 # The libraries whose version can change a number.
 LIBRARIES = ("numpy", "scipy", "sympy", "pandas")
+RESULTS = "results.json"
+# A quick sweep sets this variable of the environment when it skips the cells that judge claims.
+ONLY_CUSTOM = "EPI_HELPERS_SAVE_ONLY_CUSTOM"
+CHECKSUM_DIGITS = 16
+# Windows allows 260 characters for a whole path, and keeps these names for devices.
+LONGEST_STEM_BYTES = 80
+DEVICES = {"con", "prn", "aux", "nul"} | {
+    port + digit for port in ("com", "lpt") for digit in "0123456789¹²³"
+}
 
 
 def versions() -> dict[str, str]:
@@ -30,8 +41,27 @@ def versions() -> dict[str, str]:
     return found
 
 
-def scenario_entry(name: str, run: Run, start_date: datetime.date | None) -> dict[str, object]:
-    """What results.json says about one scenario."""
+def is_quick_row() -> bool:
+    """Whether a quick sweep has asked for the custom scenario alone."""
+    return ONLY_CUSTOM in os.environ
+
+
+def scenario_entries(
+    runs: Mapping[str, Run], start_date: datetime.date | None
+) -> list[dict[str, Any]]:
+    """What results.json says about each scenario, with the paths of its files."""
+    entries = []
+    stems: set[str] = set()
+    for name, run in runs.items():
+        stem = _file_stem(name, stems)
+        stems.add(stem.casefold())
+        paths = {"trajectory": f"trajectories/{stem}.csv", "sbml": f"sbml/{stem}.xml"}
+        entries.append(_scenario_entry(name, run, start_date) | paths)
+    return entries
+
+
+def _scenario_entry(name: str, run: Run, start_date: datetime.date | None) -> dict[str, Any]:
+    """The inputs and results of one scenario."""
     top = highest_point(run.infected)
     end, why_no_end = end_of(run, run.infected)
     notes = [run.why_no_r0, why_no_peak(top), why_no_end]
@@ -52,28 +82,25 @@ def scenario_entry(name: str, run: Run, start_date: datetime.date | None) -> dic
         },
         "end_day": end,
         "note": " ".join(filter(None, notes)),
-        "trajectory": _trajectory_path(name),
-        "sbml": _sbml_path(name),
     }
 
 
-def scenario_files(name: str, run: Run, model: Model) -> dict[str, str]:
-    """{path: text} of one scenario's trajectory and SBML."""
-    return {
-        _trajectory_path(name): trajectory_csv(run),
-        _sbml_path(name): to_sbml(model, run.params, run.initial, run.changes, run.pulses),
-    }
-
-
-def trajectory_csv(run: Run) -> str:
-    """A run's curves as CSV text."""
-    return as_csv(run.curve, figures=10)
+def scenario_files(entries: list[dict[str, Any]], runs: Mapping[str, Run]) -> dict[str, str]:
+    """{path: text} of each scenario's trajectory, and of the model that it ran on as SBML."""
+    files = {}
+    for entry in entries:
+        run = runs[entry["name"]]
+        files[entry["trajectory"]] = as_csv(run.curve, figures=10)
+        if not is_quick_row():
+            sbml = to_sbml(run.model, run.params, run.initial, run.changes, run.pulses)
+            files[entry["sbml"]] = sbml
+    return files
 
 
 def read_scenario(folder: Path, name: str) -> dict[str, Any]:
     """What the results.json in `folder` says about one scenario."""
-    if (folder / "results.json").is_file():
-        for scenario in read_results(folder / "results.json")["scenarios"]:
+    if (folder / RESULTS).is_file():
+        for scenario in read_results(folder / RESULTS)["scenarios"]:
             if scenario["name"] == name:
                 return scenario
     raise ValueError(
@@ -100,22 +127,55 @@ def write_files(folder: Path, files: Mapping[str, str]) -> None:
         path.write_text(text, encoding="utf-8", newline="\n")
 
 
-def _trajectory_path(scenario: str) -> str:
-    """Where a scenario's curves go, within the output folder."""
-    return f"trajectories/{_file_stem(scenario)}.csv"
+def save_results(folder: Path, results: Mapping[str, Any], files: Mapping[str, str]) -> None:
+    """Write results.json and the other files, and keep any earlier ones that were edited."""
+    checksums = {name: checksum(text)[:CHECKSUM_DIGITS] for name, text in files.items()}
+    files = {**files, RESULTS: results_text({**results, "checksums": checksums})}
+    incoming = {name: checksum(text) for name, text in files.items()}
+    outgoing = [name for name in files if (folder / name).is_file()]
+    places = places_to_keep(folder, outgoing, _recorded_checksums(folder), incoming)
+    for name, place in places.items():
+        (folder / place).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).rename(folder / place)
+    write_files(folder, files)
+    for notice in notices(folder, places):
+        doubt(notice)
 
 
-def _sbml_path(scenario: str) -> str:
-    """Where a scenario's SBML goes, within the output folder."""
-    return f"sbml/{_file_stem(scenario)}.xml"
+def results_text(results: Mapping[str, Any]) -> str:
+    """The text of results.json. Its own checksum is that of all but its key `checksums`."""
+    rest = dict(results)
+    checksums = dict(rest.pop("checksums", {}))
+    checksums[RESULTS] = checksum(as_json(rest))[:CHECKSUM_DIGITS]
+    return as_json(rest | {"checksums": checksums})
 
 
-def _file_stem(scenario: str) -> str:
-    """A scenario's name, made safe as a file name: "a/b" becomes "a%2fb"."""
-    stem = ""
-    for character in scenario:
+def _recorded_checksums(folder: Path) -> dict[str, str]:
+    """The checksums of the files that were last saved in `folder`. Release 1.0.0 recorded none."""
+    try:
+        earlier = json.loads((folder / RESULTS).read_bytes())
+        recorded = dict(earlier["checksums"])
+        if json.loads(results_text(earlier)) == earlier:  # its own checksum holds
+            recorded[RESULTS] = checksum(folder / RESULTS)
+        return recorded
+    except (OSError, ValueError, KeyError, TypeError):
+        return {}
+
+
+def _file_stem(scenario: str, taken: Collection[str]) -> str:
+    """A scenario's name as a file's, on any system: "a/b" is "a%2fb", and "con" is "con-2".
+
+    `taken` has the stems in use, in lower case, since Windows and macOS ignore case.
+    """
+    safe = ""
+    for character in str(scenario):
         if character.isalnum() or character in "-_":
-            stem += character
+            safe += character
         else:
-            stem += f"%{ord(character):x}"
+            safe += f"%{ord(character):x}"
+    safe = safe.encode()[:LONGEST_STEM_BYTES].decode(errors="ignore")
+    stem, number = safe, 1
+    while stem.casefold() in taken or stem.casefold() in DEVICES:
+        number += 1
+        stem = f"{safe}-{number}"
     return stem

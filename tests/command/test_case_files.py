@@ -8,7 +8,7 @@ from conftest import SIR
 
 import epi_helpers as eh
 from epi_helpers.command.cli import main
-from epi_helpers.command.jobs import notebook_parameters
+from epi_helpers.command.source import Source
 
 
 def refusal(tmp_path, capsys, text, *flags):
@@ -26,7 +26,7 @@ def test_the_flags_that_a_refusal_names_reach_the_reader(tmp_path, capsys, heade
     given = dict(zip(words[1::3], words[2::3], strict=True))
     given |= {"cases_file": str(tmp_path / "mine.csv"), "counts": "daily", "dayfirst": "True"}
 
-    settings = eh.settings(notebook_parameters("some_et_al", given) | {"initial_S": 9}, SIR)
+    settings = eh.settings(Source("some_et_al").checked(given) | {"initial_S": 9}, SIR)
     totals = eh.Paper("some_et_al").reported(settings, "2020-05-04", "2020-05-06")
     assert totals.tolist() == [9, 11, 15]
 
@@ -47,7 +47,7 @@ def test_a_file_that_will_not_do_is_refused_first(tmp_path, capsys, text, flags,
 
 def test_an_option_without_a_file_is_refused():
     with pytest.raises(ValueError, match="counts would do nothing"):
-        notebook_parameters("some_et_al", {"counts": "daily"})
+        Source("some_et_al").checked({"counts": "daily"})
 
 
 def test_a_name_outside_the_parameters_cell_is_no_option():

@@ -4,9 +4,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from epi_helpers.command.grids import read_grid
-from epi_helpers.verdicts.parameters import checked
+from epi_helpers.verdicts.parameters import NotebookParameters
 
-KNOWN = ["a", "b", "beta", "lambda_", "initial_S", "days", "place", "k", "K"]
+AMOUNTS = ["a", "b", "beta", "lambda_", "initial_S", "initial_I", "k", "K"]
+OWN = {"window": (1, 2), "ages": [1, 2], "region": "Niamey", "unknown": None}
+KNOWN = NotebookParameters(dict.fromkeys([*AMOUNTS, "days", "place"]) | OWN, AMOUNTS)
 
 
 @pytest.mark.parametrize(
@@ -22,7 +24,7 @@ KNOWN = ["a", "b", "beta", "lambda_", "initial_S", "days", "place", "k", "K"]
 )
 def test_grids_as_spreadsheets_save_them(tmp_path, text, expected):
     (tmp_path / "grid.csv").write_text(text, encoding="utf-8-sig")
-    assert list(read_grid(tmp_path / "grid.csv", KNOWN).values()) == expected
+    assert [row.values for row in read_grid(tmp_path / "grid.csv", KNOWN)] == expected
 
 
 @pytest.mark.parametrize(
@@ -45,7 +47,7 @@ def test_grids_as_spreadsheets_save_them(tmp_path, text, expected):
         ("g.yaml", "a: [0,1,0,2]", "decimal comma"),
         ("g.yaml", "a: 1\na: 2", "twice"),
         ("g.yaml", "- 1", "lines like"),
-        ("g.yaml", "".join(f"{x}: {list(range(50))}\n" for x in "abcdef"), "limit"),
+        ("g.yaml", "".join(f"{x}: {list(range(50))}\n" for x in "abcdef"), "1 to 10,000"),
     ],
 )
 def test_bad_grids(tmp_path, name, text, message):
@@ -57,7 +59,7 @@ def test_bad_grids(tmp_path, name, text, message):
 def test_yaml_gives_every_combination(tmp_path):
     (tmp_path / "grid.yml").write_text("a: [0, 2]\nlambda: [1/7, 1e-3]\nb: 5")
     grid = read_grid(tmp_path / "grid.yml", KNOWN)
-    assert grid == {
+    assert {row.place: row.values for row in grid} == {
         "combination 1": {"a": "0", "lambda_": "1/7", "b": "5"},
         "combination 2": {"a": "0", "lambda_": "1e-3", "b": "5"},
         "combination 3": {"a": "2", "lambda_": "1/7", "b": "5"},
@@ -66,7 +68,7 @@ def test_yaml_gives_every_combination(tmp_path):
 
 
 def runs(path):
-    return [checked(row, KNOWN) for row in read_grid(path, KNOWN).values()]
+    return [KNOWN.checked(row.values) for row in read_grid(path, KNOWN)]
 
 
 @pytest.mark.filterwarnings("error")
@@ -102,9 +104,9 @@ def test_yaml_that_may_mean_another_number_is_read_with_a_warning(tmp_path, name
         ("beta;b\n0.1;;check this\n0.2;;", "column 3"),
     ],
 )
-def test_labels_and_remarks_are_ignored_and_named(tmp_path, text, named):
+def test_labels_and_remarks_set_nothing_and_are_named(tmp_path, text, named):
     (tmp_path / "g.csv").write_text(text)
-    with pytest.warns(UserWarning, match=f"Ignored in g.csv.*{named}"):
+    with pytest.warns(UserWarning, match=f"In g.csv, {named} holds labels"):
         assert runs(tmp_path / "g.csv") == [{"beta": 0.1}, {"beta": 0.2}]
 
 
@@ -126,7 +128,7 @@ def test_a_misspelt_parameter_is_not_taken_for_a_label(tmp_path, header, cell):
         runs(tmp_path / "g.csv")
 
 
-@pytest.mark.filterwarnings("ignore:Ignored in")
+@pytest.mark.filterwarnings("ignore:In g")
 @settings(max_examples=15, derandomize=True, deadline=None, database=None)
 @given(st.lists(st.integers(1, 10**6), max_size=4), st.booleans(), st.sampled_from(["csv", "xlsx"]))
 def test_what_pandas_writes_is_read_back(tmp_path_factory, thousandths, index, kind):
@@ -146,11 +148,47 @@ def test_a_workbooks_number_is_never_ambiguous_but_its_text_can_be(tmp_path):
         runs(tmp_path / "g.xlsx")
 
 
-@pytest.mark.filterwarnings("ignore:Ignored in")
+@pytest.mark.filterwarnings("ignore:In g")
 def test_a_total_or_a_footnote_does_not_pass_for_a_run_in_silence(tmp_path):
     (tmp_path / "g.csv").write_text("label,a\nlow,1\nhigh,2\nTotal,3")
-    with pytest.raises(ValueError, match="Line 4 seems to be a row of totals"):
+    with pytest.raises(ValueError, match="row of totals on line 4"):
         runs(tmp_path / "g.csv")
     (tmp_path / "g.csv").write_text("label,a\nbaseline,\nhigh,2\n# a footnote")
-    with pytest.warns(UserWarning, match="Line 2 .* runs with the defaults"):
+    with pytest.warns(UserWarning, match="line 2.* runs with the defaults"):
         assert runs(tmp_path / "g.csv") == [{}, {"a": 2}]
+
+
+@pytest.mark.parametrize(
+    "name, cell, value",
+    [
+        ("window", "(10,20)", (10, 20)),
+        ("window", "10,20", (10, 20)),
+        ("ages", "[5,18]", [5, 18]),
+        ("ages", "[1,200,300]", [1, 200, 300]),
+        ("region", "Tahoua, Niger", "Tahoua, Niger"),
+        ("region", "1,5", "1,5"),
+        ("region", "12 000", "12 000"),
+        ("unknown", "Tahoua, Niger", "Tahoua, Niger"),
+        ("unknown", "(10,20)", (10, 20)),
+        ("unknown", "0,5", 0.5),
+    ],
+)
+def test_only_a_number_has_a_decimal_comma(tmp_path, name, cell, value):
+    (tmp_path / "g.csv").write_text(f"a;{name}\n0,5;{cell}")
+    assert runs(tmp_path / "g.csv") == [{"a": 0.5, name: value}]
+
+
+def test_a_grid_on_a_later_sheet_is_told_which_sheet_was_read(tmp_path):
+    with pd.ExcelWriter(tmp_path / "g.xlsx") as book:
+        pd.DataFrame({"About": ["My study"]}).to_excel(book, sheet_name="Notes", index=False)
+        pd.DataFrame({"beta": [0.1]}).to_excel(book, sheet_name="Runs", index=False)
+    told = pytest.warns(UserWarning, match="first sheet .* 'Notes'.*Runs")
+    with told, pytest.raises(ValueError, match="About"):
+        runs(tmp_path / "g.xlsx")
+
+
+@pytest.mark.parametrize("name, text", [("g.csv", "a,region\n1,Köln"), ("g.yaml", "region: Köln")])
+def test_a_code_page_is_named(tmp_path, name, text):
+    (tmp_path / name).write_text(text, encoding="cp1252")
+    with pytest.warns(UserWarning, match="not saved as UTF-8.*cp1252"):
+        assert runs(tmp_path / name)[0]["region"] == "Köln"

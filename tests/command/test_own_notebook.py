@@ -9,7 +9,7 @@ import pytest
 
 from epi_helpers.command import reproduce
 from epi_helpers.command.cli import main
-from epi_helpers.command.jobs import Job, fingerprint, notebook_parameters, results_name
+from epi_helpers.command.source import Source
 
 CELLS = [
     "%matplotlib inline\nimport epi_helpers as eh\nfrom local import RATE\n"
@@ -40,10 +40,15 @@ def mine(tmp_path_factory):
     return write(tmp_path_factory.mktemp("mine") / "é {1} #2.ipynb")
 
 
-def test_the_models_names_and_the_cells_are_taken(mine):
+@pytest.fixture(scope="module")
+def source(mine):
+    return Source(mine)
+
+
+def test_the_models_names_and_the_cells_are_taken(source):
     given = {"tilt": "-1/2", "initial_R": "5", "days": "9", "draws": "7", "title": "3"}
     values = {"tilt": -0.5, "initial_R": 5.0, "days": 9, "draws": 7, "title": "3"}
-    assert repr(notebook_parameters(mine, given)) == repr(values)
+    assert repr(source.checked(given)) == repr(values)
 
 
 @pytest.mark.parametrize(
@@ -55,9 +60,9 @@ def test_the_models_names_and_the_cells_are_taken(mine):
         ({"initial_S": 0, "initial_I": 0, "initial_R": 0}, "empty"),
     ],
 )
-def test_bad_values_are_refused(mine, given, message):
+def test_bad_values_are_refused(source, given, message):
     with pytest.raises(ValueError, match=message):
-        notebook_parameters(mine, given)
+        source.checked(given)
 
 
 def test_the_report_shows_the_run_and_keeps_it_beside_later_ones(mine, tmp_path, capsys):
@@ -103,24 +108,13 @@ def test_what_cannot_run_is_refused_first(tmp_path, monkeypatch, capsys, argumen
     assert sorted(tmp_path.rglob("*")) == before
 
 
-@pytest.mark.parametrize("stem", ["evidence", "index.html", ".hidden", "run-0123456789"])
+@pytest.mark.parametrize("stem", ["book", "evidence", "index.html", ".hidden", "run-0123456789"])
 def test_a_name_that_means_something_else_is_set_apart(tmp_path, stem):
-    assert results_name(write(tmp_path / f"{stem}.ipynb")) == f"my-{stem}"
-
-
-@pytest.mark.parametrize(
-    "file, is_read", [("a.ipynb", True), ("b.txt", True), ("local.py", True), ("notes.txt", False)]
-)
-def test_the_fingerprint_covers_what_the_notebook_reads(tmp_path, file, is_read):
-    job = Job(write(tmp_path / "a.ipynb"), {}, tmp_path / "out", "a")
-    before = fingerprint(job)
-    with (tmp_path / file).open("a") as opened:
-        opened.write("\n")
-    assert (fingerprint(job) != before) == is_read
+    assert Source(write(tmp_path / f"{stem}.ipynb")).name == f"my-{stem}"
 
 
 def test_one_letter_for_three_papers_is_spelt_out(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(reproduce, "run_jobs", lambda *_: {})
+    monkeypatch.setattr(reproduce, "run_jobs", lambda *_: None)
     main(["reproduce", "-p", "gamma", "0.1", "-p", "days", "9", "--out", str(tmp_path)])
     said = capsys.readouterr().err
     assert "some_et_al: exposed to unreported" in said and "wahid_et_al: contact" in said

@@ -11,7 +11,8 @@ import pytest
 from book_checks import assert_fits_phone_and_paper, dead_links
 from conftest import PAPERS, ROOT
 
-from epi_helpers.command.report import for_readers
+from epi_helpers.book.findings import for_readers
+from epi_helpers.command.cli import main
 
 
 @pytest.fixture(scope="module")
@@ -46,10 +47,22 @@ def test_an_override_reaches_only_the_custom_scenario(out, name, count):
     assert libsbml.readSBMLFromFile(str(out / name / custom["sbml"])).getNumErrors() == 0
 
 
+@pytest.mark.parametrize("name", PAPERS)
+def test_a_quick_row_is_the_custom_scenario_of_the_full_run(out, name, tmp_path):
+    (tmp_path / "grid.csv").write_text("gamma,days\n1/9,20\n1/8,50")
+    arguments = [tmp_path / "grid.csv", "--quick", "--jobs", "1", "--out", tmp_path / "out"]
+    assert main(["sweep", name, *map(str, arguments)]) == 0
+    run = tmp_path / "out" / pd.read_csv(tmp_path / "out" / "summary.csv")["run"][1]
+    (quick,), full = results(run, "quick")["scenarios"], results(out, name)["scenarios"][-1]
+    trajectory = (out / name / full.pop("trajectory")).read_bytes()
+    assert (run / "quick" / quick.pop("trajectory")).read_bytes() == trajectory
+    assert quick | {"sbml": full["sbml"]} == full
+
+
 def test_the_readmes_scoreboard_is_the_computed_one(out):
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
     for name in PAPERS:
-        paper = for_readers(results(out, name))
+        paper = for_readers(out / name)
         row = " | ".join(map(str, [len(paper["findings"]), *paper["counts"].values()]))
         assert f"{name}.ipynb) | {row} |" in readme
 

@@ -2,8 +2,10 @@
 
 import json
 
+import nbformat
 import pytest
-from tiny_package import WINDOWS, finish, install, interrupt
+from conftest import WINDOWS
+from tiny_package import finish, install, interrupt
 
 
 @pytest.fixture
@@ -13,7 +15,7 @@ def start(tmp_path):
 
 def snapshot(folder):
     files = [path for path in folder.rglob("*") if path.is_file() and "staging" not in str(path)]
-    return {path: path.read_bytes() for path in files}
+    return {path: path.read_bytes() for path in files if path.parent.name != "failed"}
 
 
 def test_a_failed_or_interrupted_reproduce_leaves_everything_whole(start, tmp_path):
@@ -24,9 +26,16 @@ def test_a_failed_or_interrupted_reproduce_leaves_everything_whole(start, tmp_pa
     before = snapshot(tmp_path / "out")
     code, said = finish(start("reproduce", "-p", "gamma", "0"))
     assert code == 1 and "V is singular" in said
+    failed = tmp_path / "out" / "tiny" / "failed"
+    details = (failed / "error.txt").read_text(encoding="utf-8")
+    assert "Traceback" in details and "eh.run_scenarios(" in details and "\x1b" not in details
+    cells = [cell for cell in nbformat.read(failed / "01_tiny.ipynb", 4).cells if "outputs" in cell]
+    assert [cell.execution_count for cell in cells] == [1, 2, 3, 4, 5, None]
+    assert cells[2].source == "# Parameters\ngamma = 0.0\n"
     (tmp_path / "hold").touch()
     code, said = finish(start("reproduce", "-p", "beta", "9", "--timeout", "20"))
     assert code == 1 and "timed out" in said
+    assert "beta = 9.0" in (failed / "01_tiny.ipynb").read_text(encoding="utf-8")
     # On a busy machine, an earlier cell may be the one that timed out.
     (tmp_path / "held").unlink(missing_ok=True)
     if not WINDOWS:  # there, SIGTERM ends a process without telling it
@@ -34,7 +43,7 @@ def test_a_failed_or_interrupted_reproduce_leaves_everything_whole(start, tmp_pa
     assert snapshot(tmp_path / "out") == before
     assert finish(start("reproduce", "-p", "beta", "1"))[0] == 0
     assert json.loads((mine.parents[1] / "results.json").read_bytes())["scenarios"][0]["r0"] == 5
-    assert mine.read_text() == "mine"
+    assert mine.read_text() == "mine" and not failed.exists()
 
 
 def test_bad_input_and_foreign_files_stop_it_before_it_starts(start, tmp_path):

@@ -1,14 +1,14 @@
 """Sweeps of a tiny paper, and their summary.csv."""
 
 import csv
-import json
 
 import nbformat
 import pytest
-from conftest import notebook_path
+from conftest import WINDOWS
 from tiny_package import STOPS, finish, install, interrupt, until
 
-from epi_helpers.command.jobs import Job
+from epi_helpers.command.run import Job
+from epi_helpers.command.source import Source
 from epi_helpers.command.summary import _inputs, write_summary
 
 
@@ -59,7 +59,6 @@ def files_in(folder):
 
 
 def test_quick_and_full_sweeps_agree_byte_for_byte_and_share_a_folder(start, tmp_path):
-    # Only the second row meets the cap, so the check of the first row cannot see it.
     capping = "settings.custom['beta'] = min(beta, float(open('cap.txt').read()))"
     notebook = add_to_the_custom_cell(tmp_path, capping)
     (tmp_path / "own").mkdir()
@@ -71,11 +70,11 @@ def test_quick_and_full_sweeps_agree_byte_for_byte_and_share_a_folder(start, tmp
     quick, (first, capped, failed) = files_in(out), summary(tmp_path)
     assert [float(first["r0"]), float(capped["r0"])] == pytest.approx([2, 6])
     assert "singular" in failed["error"]
-    assert not list(out.rglob("*.ipynb"))
+    assert list(out.rglob("*.ipynb")) == [out / failed["run"] / "failed" / "mine.ipynb"]
 
     assert "3 of 3 runs" in finish(start("sweep", "own/mine.ipynb", "grid.csv", "--jobs", "2"))[1]
     for path, content in quick.items():
-        if path != out / ".epi-helpers.json":
+        if path != out / ".epi-helpers.json" and path.parent.name != "failed":
             assert path.read_bytes() == content, path
     run = out / capped["run"]
     assert (run / "trajectories/custom.csv").read_bytes() == quick[run / "quick/custom.csv"]
@@ -86,16 +85,8 @@ def test_quick_and_full_sweeps_agree_byte_for_byte_and_share_a_folder(start, tmp
     assert files_in(run) == full
 
 
-HOLD = """
-while beta == 9 and os.path.exists('hold'):
-    pathlib.Path('held').touch()
-    time.sleep(0.1)
-"""
-
-
 @pytest.mark.parametrize("how", STOPS)
 def test_a_stopped_quick_sweep_marks_its_summary_and_resumes(start, tmp_path, how):
-    add_to_the_custom_cell(tmp_path, HOLD)
     (tmp_path / "grid.yaml").write_text("beta: [0.4, 9]")
     (tmp_path / "hold").touch()
     process = start("sweep", "tiny", "grid.yaml", "--quick", "--jobs", "1")
@@ -103,6 +94,7 @@ def test_a_stopped_quick_sweep_marks_its_summary_and_resumes(start, tmp_path, ho
     process.stdout.close()  # as Ctrl-C does to `sweep | tee log`
     process.stdout = None
     assert interrupt(process, tmp_path, how) == (130 if how == "SIGINT" else -9)
+    assert not list(tmp_path.glob("out/*/failed"))
     statuses = [row["status"] for row in summary(tmp_path)]
     assert statuses == ["ok" if how == "SIGINT" else "not run", "not run"]
     if how == "SIGKILL":
@@ -112,44 +104,53 @@ def test_a_stopped_quick_sweep_marks_its_summary_and_resumes(start, tmp_path, ho
 
 
 def test_a_quick_row_that_fails_hangs_or_crashes_spares_the_others(start, tmp_path):
-    add_to_the_custom_cell(tmp_path, "if beta == 7: os._exit(1)\nif beta == 8: time.sleep(99)")
+    add_to_the_custom_cell(tmp_path, "if beta == 7: os._exit(1)\nif beta == 8: time.sleep(999)")
     (tmp_path / "grid.csv").write_text("beta,gamma\n0.4,0\n8,\n7,\n0.6,\n")
-    arguments = ["--quick", "--jobs", "2", "--timeout", "12"]
+    arguments = ["--quick", "--jobs", "2", "--timeout", "60" if WINDOWS else "8"]
     assert finish(start("sweep", "tiny", "grid.csv", *arguments))[0] == 1
     failed, hung, crashed, good = summary(tmp_path)
     assert "singular" in failed["error"] and "timed out" in hung["error"]
     assert "died" in crashed["error"] and float(good["r0"]) == pytest.approx(3)
 
 
-def test_quick_refuses_what_it_cannot_repeat(start, tmp_path):
-    (tmp_path / "grid.csv").write_text("beta,place\n0.4,Niger\n")
-    code, said = finish(start("sweep", "tiny", "grid.csv", "--quick"))
-    assert code == 2 and "line 2 sets place" in said and not (tmp_path / "out").exists()
+def test_a_change_to_the_packages_source_makes_a_run_stale(start, tmp_path):
+    (tmp_path / "grid.csv").write_text("beta\n0.4")
+    assert finish(start("sweep", "tiny", "grid.csv", "--quick"))[0] == 0
+    with (tmp_path / "lib" / "epi_helpers" / "solve" / "__init__.py").open("a") as file:
+        file.write("# changed\n")
+    assert "1 of 1 runs" in finish(start("sweep", "tiny", "grid.csv", "--quick"))[1]
 
-    add_to_the_custom_cell(tmp_path, "settings.custom['I'] += time.time() % 100")
-    (tmp_path / "grid.csv").write_text("beta\n0.4\n")
-    code, said = finish(start("sweep", "tiny", "grid.csv", "--quick", "--jobs", "2"))
-    assert code == 2 and "does not repeat the full run" in said
-    assert [row["status"] for row in summary(tmp_path)] == ["not run"]
+
+def test_a_second_sweep_into_the_same_folder_is_refused(start, tmp_path):
+    (tmp_path / "one.csv").write_text("beta\n9")
+    (tmp_path / "two.csv").write_text("beta\n0.4")
+    (tmp_path / "hold").touch()
+    first = start("sweep", "tiny", "one.csv", "--quick")
+    until((tmp_path / "held").exists)
+    code, said = finish(start("sweep", "tiny", "two.csv", "--quick"))
+    assert code == 2 and "Another sweep is running in out" in said
+    (tmp_path / "hold").unlink()
+    assert finish(first)[0] == 0
+    assert [float(row["r0"]) for row in summary(tmp_path)] == pytest.approx([45])
 
 
 def test_an_unfinished_summary_replaces_a_finished_one_which_is_kept(tmp_path):
-    old = Job("some_et_al", {"alpha": 0.1}, tmp_path / "run-1", "old")
-    new = Job("some_et_al", {"alpha": 0.2}, tmp_path / "run-2", "new")
-    write_summary(tmp_path, [old], {}, {old.folder: "an error"})
+    source = Source("some_et_al")
+    old = Job(source, {"alpha": 0.1}, tmp_path / "run-1", "old", error="an error")
+    new = Job(source, {"alpha": 0.2}, tmp_path / "run-2", "new")
+    write_summary(tmp_path, [(old, {})])
     finished = (tmp_path / "summary.csv").read_bytes()
     for _ in range(2):
-        assert not write_summary(tmp_path, [new], {}, {}).all_ok
-        assert "run-2,0.2,,,,,not run" in (tmp_path / "summary.csv").read_text()
+        all_ok, _ = write_summary(tmp_path, [(new, {})])
+        assert not all_ok and "run-2,0.2,,,,,not run" in (tmp_path / "summary.csv").read_text()
         assert (tmp_path / "summary-earlier.csv").read_bytes() == finished
 
 
 def test_an_empty_cell_is_drawn_at_the_value_that_its_run_used(tmp_path):
-    notebook = str(notebook_path("your_own_model"))
-    jobs = [
-        Job(notebook, {}, tmp_path / "run-1", "line 2"),
-        Job(notebook, {"initial_I": 20.0}, tmp_path / "run-2", "line 3"),
+    source = Source("some_et_al")  # whose beta is written 1 / 7
+    jobs = [Job(source, values, tmp_path, "a line") for values in [{}, {"beta": 0.5, "alpha": 1}]]
+    outcomes = [
+        {"status": "ok", "parameters": {"beta": 1 / 7}, "initial": {}},
+        {"status": "failed"},
     ]
-    custom = {"name": "custom", "parameters": {}, "initial": {"I": 7.0}}
-    (tmp_path / "results.json").write_text(json.dumps({"format": 1, "scenarios": [custom]}))
-    assert _inputs(jobs, {jobs[0].folder: tmp_path})["initial_I"].tolist() == [7, 20]
+    assert _inputs(jobs, outcomes).to_dict("list") == {"beta": [1 / 7, 0.5], "alpha": [0.2, 1]}

@@ -10,9 +10,8 @@ import time
 import nbformat
 import psutil
 import pytest
-from conftest import ROOT
+from conftest import ROOT, WINDOWS
 
-WINDOWS = sys.platform == "win32"
 NO_SIGNALS = "Windows cannot send these signals to a process"
 # The ways to stop a run. They are names, because Windows has no signal.SIGKILL.
 STOPS = [
@@ -66,7 +65,8 @@ def install(tmp_path):
             env=os.environ | {"PYTHONPATH": str(tmp_path / "lib")},
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
-            text=True,
+            encoding="utf-8",
+            errors="replace",
             preexec_fn=None if WINDOWS else heed_ctrl_c,
         )
 

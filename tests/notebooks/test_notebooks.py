@@ -11,8 +11,8 @@ import pytest
 from conftest import NOTEBOOKS, PAPERS, declared, execute, notebook_path, read_notebook
 
 import epi_helpers as eh
-from epi_helpers.command.course import write_course
-from epi_helpers.command.runner import ThisPython
+from epi_helpers.book.handouts import write_course
+from epi_helpers.command.kernel import ThisPython
 
 NAMES = [path.stem for path in NOTEBOOKS]
 SETTINGS = "settings = eh.settings(globals(), model)"
@@ -72,9 +72,9 @@ def test_papermill_lists_every_input_with_the_value_in_data(name):
 def test_a_curve_comes_early_and_the_parameters_are_drawn_at_once(name):
     code = [cell for cell in read_notebook(name).cells if cell.cell_type == "code"]
     assert any(re.search(r"plot(_curves)?\(", cell.source) for cell in code[:5])
-    after = code[next(i for i, cell in enumerate(code) if tagged(cell, "parameters")) + 1]
-    assert SETTINGS in after.source
-    assert any("image/png" in output.get("data", {}) for output in after.outputs)
+    position = next(i for i, cell in enumerate(code) if tagged(cell, "parameters"))
+    assert SETTINGS in code[position + 1].source
+    assert any("image/png" in output.get("data", {}) for output in code[position + 2].outputs)
 
 
 @pytest.mark.parametrize(

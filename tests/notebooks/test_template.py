@@ -5,7 +5,8 @@ import json
 import pytest
 from conftest import read_notebook
 
-from epi_helpers.command.pages import evidence_page
+from epi_helpers.book.findings import for_readers
+from epi_helpers.book.pages import evidence_page
 
 SIR = "[('S', 'I', '{}'), ('I', 'R', 'g*I')]"
 FORMULA = "{'f': {'kind': 'formula', 'about': 'R0', 'printed': 'b/g'}}"
@@ -53,7 +54,7 @@ def test_a_closed_model_with_no_data_and_no_claims(tmp_path, capsys):
     for step in ("equilibria", "bifurcation diagram", "elasticities"):
         assert f"Skipped the {step}" not in said
     assert "R0 = 2.5\nR0 is 1 at contact = 4e-05" in said  # g / 5,000
-    assert "No claims were given" in evidence_page(tmp_path / "results.json", tmp_path / "a.ipynb")
+    assert "No claims were given" in evidence_page(for_readers(tmp_path), "a")
 
 
 def test_a_misspelt_contact_stops_the_run(tmp_path):

@@ -10,7 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import epi_helpers as eh
-from epi_helpers.command.pages import evidence_page
+from epi_helpers.book.findings import for_readers
+from epi_helpers.book.pages import evidence_page
 from epi_helpers.verdicts.dossier import counts_against
 
 MASS_ACTION = eh.Model([("S", "I", "beta*S*I"), ("I", "R", "gamma*I")], ["I"])
@@ -149,7 +150,7 @@ def test_users_text_is_no_markup(tmp_path):
     paper = own(citation=text, claims={text: claim | {"note": text}})
     paper.ledger.judge(text, False)
     paper.save(tmp_path, SIR, paper.run(SIR))
-    page = evidence_page(tmp_path / "results.json", tmp_path / "a.ipynb")
+    page = evidence_page(for_readers(tmp_path), "a")
     assert not [tag for tag in ("<u>", "<em>", "<img", 'href="http') if tag in page]
 
 
@@ -170,7 +171,7 @@ def test_an_edited_rate_is_not_blamed_on_the_authors(tmp_path):
     results = json.loads((tmp_path / "results.json").read_bytes())
     (theta,) = [row for row in results["inputs"] if row["name"] == "theta"]
     assert (theta["value"], theta["source"], results["findings"]) == (0.5, "assumed", [])
-    assert "An edited copy" in evidence_page(tmp_path / "results.json", tmp_path / "a.ipynb")
+    assert "An edited copy" in evidence_page(for_readers(tmp_path), "a")
 
 
 @pytest.mark.parametrize("added, can_be_judged", [("mu*I", True), ("nu*I", False)])

@@ -9,7 +9,8 @@ import pytest
 from conftest import RATES, SIR, TOWN
 
 import epi_helpers as eh
-from epi_helpers.command.jobs import Job
+from epi_helpers.command.run import Job
+from epi_helpers.command.source import Source
 from epi_helpers.command.summary import write_summary
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -150,7 +151,8 @@ def test_saved_results_and_a_sweeps_summary_say_what_is_missing(tmp_path):
     assert (folder / entry["sbml"]).read_text().count("</event>") == 2
     assert entry["r0"] is None and entry["why_no_r0"] and entry["peak"]["reached"] is False
 
-    write_summary(folder.parent, [Job("mine", {}, folder, "row 1")], {folder: folder}, {})
+    job = Job(Source("some_et_al"), {}, folder, "row 1", results=folder)
+    write_summary(folder.parent, [(job, {})])
     (row,) = csv.DictReader((folder.parent / "summary.csv").read_text().splitlines())
     assert row["r0"] == row["peak_height"] == row["peak_day"] == ""
     assert "not reached" in row["note"]
