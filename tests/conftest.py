@@ -49,6 +49,12 @@ def pytest_configure():
     subprocess.run([sys.executable, "-c", "import matplotlib.font_manager"], check=True)
 
 
+def pytest_collection_modifyitems(items):
+    """Start with the folders whose tests run notebooks, so that no worker ends alone on one."""
+    slow = ("tests/notebooks", "tests/released", "tests/book", "tests/command", "notebooks")
+    items.sort(key=lambda item: not item.nodeid.startswith(slow))
+
+
 def is_writable(folder):
     """Found by trying, since permission bits mislead for root and on read-only disks."""
     try:

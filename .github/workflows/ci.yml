@@ -38,6 +38,7 @@ jobs:
       - run: python -m pip install -r requirements.txt -e .
       - run: python -m ruff check .
       - run: python -m ruff format --check .
+      - run: oxlint --deny-warnings epi_helpers
       - run: python -m mypy
       - run: python -m pytest -n 2 --dist loadscope
 

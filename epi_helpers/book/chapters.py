@@ -66,31 +66,18 @@ class Book:
         self.results = {name: for_readers(out / name) for name in runs}
         self.stems = {name: path.stem for name, path in papers().items()}
         self.chapters: list[Chapter] = []
-        self.stored: list[Chapter] = []
-        # The chapter of each lesson, and where it runs in a browser, by the notebook's stem.
-        self.lessons: dict[str, Chapter] = {}
-        self.run_links: dict[str, str] = {}
+        # The first chapter of each lesson, and where that lesson runs in a browser.
+        self.lessons: dict[Link, str | None] = {}
+        name_of = {stem: name for name, stem in self.stems.items()}
         for file, notebook in lessons(solutions).items():
             stem = Path(file).stem
-            self._add_lesson(stem, notebook)
-            if run_link:
-                self.run_links[stem] = run_link(file)
+            stored = Chapter(title_of(notebook), STORED, stem, notebook)
+            chapters = self._chapters_of(name_of.get(stem, "")) or [stored]
+            self.chapters += chapters
+            self.lessons[chapters[0].link(to_top="")] = run_link(file) if run_link else None
         for name in runs:
             if name not in self.stems:
                 self.chapters += self._chapters_of(name)
-
-    def _add_lesson(self, stem: str, notebook: NotebookNode) -> None:
-        """Add the lesson as it ran, or else as it is stored."""
-        chapters = []
-        for name in self.stems:
-            if self.stems[name] == stem:
-                chapters = self._chapters_of(name)
-        # A stored page that was written before its paper ran is kept, as someone may link to it.
-        if not chapters or (self.out / STORED / f"{stem}.html").exists():
-            self.stored.append(Chapter(title_of(notebook), STORED, stem, notebook))
-        chapters = chapters or self.stored[-1:]
-        self.chapters += chapters
-        self.lessons[stem] = chapters[0]
 
     def _chapters_of(self, name: str) -> list[Chapter]:
         """A run's notebook and its evidence."""
@@ -117,10 +104,11 @@ class Book:
     def top_files(self) -> dict[str, str]:
         """The text of the index, and of each stored lesson as a page and as a notebook, by path."""
         files = {INDEX: self._index()}
-        for chapter in self.stored:
-            path = f"{STORED}/{chapter.stem}"
-            files[f"{path}.html"] = notebook_page(chapter.notebook, self._place_of(chapter))
-            files[f"{path}.ipynb"] = notebook_text(chapter.notebook)
+        for chapter in self.chapters:
+            if chapter.folder == STORED:
+                path = f"{STORED}/{chapter.stem}"
+                files[f"{path}.html"] = notebook_page(chapter.notebook, self._place_of(chapter))
+                files[f"{path}.ipynb"] = notebook_text(chapter.notebook)
         return files
 
     def _index(self) -> str:
@@ -140,33 +128,23 @@ class Book:
                 with_results.append(self.results[name] | run)
             else:
                 others.append(run)
-        links = []
-        for stem, chapter in self.lessons.items():
-            links.append((chapter.link(to_top=""), self.run_links.get(stem)))
-        place = Place(next=links[0][0] if links else None)
-        return index_page(place, papers=with_results, others=others, lessons=links)
+        place = Place(next=next(iter(self.lessons), None))
+        return index_page(place, papers=with_results, others=others, lessons=self.lessons)
 
     def _place_of(self, chapter: Chapter) -> Place:
         """What surrounds a chapter."""
-        is_stored = chapter.folder == STORED
-        links: list[Link | None] = [Link(REPORT_TITLE, f"../{INDEX}")]
+        links = [Link(REPORT_TITLE, f"../{INDEX}"), *map(Chapter.link, self.chapters), None]
+        position = links.index(chapter.link())
         pages: dict[str, str] = {}
         for other in self.chapters:
-            links.append(other.link())
             file = f"{other.stem}.ipynb" if other.notebook else f"{other.folder}/{EVIDENCE}"
             pages.setdefault(file, other.link().address)
-        # The stored page of a paper that has run stands where the page of that run does.
-        in_order = self.lessons[chapter.stem] if is_stored else chapter
-        position = links.index(in_order.link())
-        links.append(None)
-        is_lesson = is_stored or chapter.folder in self.stems
-        run = self.run_links.get(chapter.stem) if is_lesson else None
         return Place(
             previous=links[position - 1],
             next=links[position + 1],
             evidence=pages.get(f"{chapter.folder}/{EVIDENCE}"),
             download=address(f"{chapter.stem}.ipynb"),
-            run=run and f"../{run}",
-            is_stored=is_stored,
+            run=self.lessons.get(chapter.link(to_top="")),
+            is_stored=chapter.folder == STORED,
             pages=pages,
         )

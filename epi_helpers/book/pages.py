@@ -34,8 +34,8 @@ class Link(NamedTuple):
 class Place(NamedTuple):
     """What surrounds a page, by addresses from that page. With the defaults it stands alone.
 
-    `pages` has the page for each file that a notebook may link to: a notebook by its file's
-    name, and a paper's evidence as NAME/evidence.html.
+    Only `run` starts at the index's folder. `pages` has the page for each file that a notebook may
+    link to: a notebook by its file's name, and a paper's evidence as NAME/evidence.html.
     """
 
     previous: Link | None = None

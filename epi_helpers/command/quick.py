@@ -78,18 +78,18 @@ def _skipping_changes_nothing(jobs: Sequence[Job], workers: int) -> bool:
     """Whether the first and the last row give the same with and without their tagged cells."""
     print(f"Checking the cells tagged {SKIP} on the first and the last row.", flush=True)
 
-    def result(trial: tuple[Job, bool]) -> object:
-        job, skips = trial
-        rows = Rows(job.source, skips)
-        with contextlib.closing(rows), tempfile.TemporaryDirectory() as scratch:
+    def result(job: Job) -> object:
+        with tempfile.TemporaryDirectory() as scratch:
             try:
                 return rows.work_out(job, Path(scratch))
             except (kernel.NotebookError, ValueError) as error:
                 return str(error)
 
-    trials = [(job, skips) for skips in (False, True) for job in (jobs[0], jobs[-1])]
-    results = kernel.side_by_side(result, trials, workers)
-    return results[:2] == results[2:]
+    results = []
+    for skips in (False, True):
+        with contextlib.closing(Rows(jobs[0].source, skips)) as rows:
+            results.append(kernel.side_by_side(result, [jobs[0], jobs[-1]], workers))
+    return results[0] == results[1]
 
 
 class Rows:

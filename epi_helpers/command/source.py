@@ -4,7 +4,6 @@ import ast
 import contextlib
 import copy
 import functools
-import json
 import os
 import re
 import shlex
@@ -218,10 +217,8 @@ def _own_path(paper: str) -> Path:
     path = Path(paper)
     if path.is_file() and path.suffix.lower() == ".ipynb":
         return path.resolve()
-    if path.exists():
-        raise ValueError(f"{paper} is not a notebook. Give the path of a file that ends in .ipynb.")
     if path.suffix or len(path.parts) > 1:
-        raise ValueError(f"There is no notebook at {paper}.")
+        raise ValueError(f"There is no notebook at {paper}. Name a file that ends in .ipynb.")
     refusal = unknown(paper, papers(), "paper")
     raise ValueError(f"{refusal} For a notebook of your own, give its path, as in {paper}.ipynb.")
 
@@ -230,8 +227,6 @@ def _read_notebook(path: Path) -> NotebookNode:
     """A Python notebook, or a ValueError that says why the file is none."""
     try:
         text = path.read_text(encoding="utf-8-sig")
-        if not isinstance(json.loads(text).get("nbformat"), int):
-            raise ValueError("it has no nbformat")
         with warnings.catch_warnings(action="ignore"):  # of cells without ids, which it mends
             notebook = nbformat.v4.upgrade(nbformat.reads(text, as_version=4))
         for cell in notebook.cells:

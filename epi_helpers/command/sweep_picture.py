@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from epi_helpers.display.style import SERIES, numbers_in_full, style_axes
 
@@ -30,39 +29,38 @@ WIDE_RANGE = 100
 
 def draw_sweep(inputs: pd.DataFrame, outcomes: Sequence[Mapping[str, Any]]) -> tuple[Figure, str]:
     """The figure, and the reason if it has nothing to show. Both arguments have a row a run."""
-    # As text, since a value may be a list.
-    varying = [name for name in inputs if inputs[name].map(str).nunique() > 1]
+    # As text, since a value may be a list. The parameter with more values goes along the bottom.
+    levels = inputs.map(str).nunique().sort_values(ascending=False, kind="stable")
+    varying = list(levels.index[levels > 1])
     reason = _why_not(inputs, varying)
     if reason:
         figure = Figure(figsize=(9, 1.5))
         figure.text(0.5, 0.5, reason, ha="center", va="center", wrap=True, parse_math=False)
         return figure, reason
 
+    across, other = [*varying, ""][:2]
     table = pd.DataFrame(outcomes).reindex(columns=[*PANELS, "status"])
-    places = inputs[varying].astype(float)
-    # The parameter with more values goes along the bottom.
-    across, *others = sorted(varying, key=lambda name: -places[name].nunique())
+    table = table.assign(x=inputs[across], y=inputs.get(other, 0))
+    table = table.drop_duplicates(["x", "y"]).sort_values("x")
+    # Lines suit a second parameter that has few values, each with several rows to join.
+    sizes = table.groupby("y").size()
+    draw = _draw_lines if len(sizes) <= MAX_LINES and sizes.min() > 1 else _draw_map
+
     figure = Figure(figsize=(9, 6.5), layout="constrained")
-    legend: dict[str, Line2D] = {}
+    legend = {}
     for axes, (column, label) in zip(figure.subplots(2, 2).flat, PANELS.items(), strict=True):
-        rows = pd.DataFrame({"x": places[across], "value": table[column].astype(float)})
-        rows["absent"] = table["status"].replace("ok", "no value").where(rows["value"].isna())
-        rows["y"] = places[others[0]] if others else 0.0
-        rows = rows.drop_duplicates(["x", "y"]).sort_values("x")
-        if not others:
-            _draw_lines(axes, rows, across, None, label)
-        elif _suits_lines(rows):
-            _draw_lines(axes, rows, across, others[0], label)
-        else:
-            _draw_map(axes, rows, across, others[0], label)
+        rows = table.assign(value=table[column].astype(float))
+        rows["absent"] = rows["status"].replace("ok", "no value").where(rows["value"].isna())
+        draw(axes, rows, across, other, label)
         if _is_wide(rows["x"]):
             axes.set_xscale("log")
         else:
             axes.locator_params(axis="x", nbins=5)
         axes.xaxis.set_major_formatter(numbers_in_full())
-        for line in axes.lines:
-            legend.setdefault(str(line.get_label()), line)
-    _add_legend(figure, legend)
+        for line, name in zip(*axes.get_legend_handles_labels(), strict=True):
+            legend[name] = line
+    if legend:
+        figure.legend(legend.values(), legend, loc="outside lower center", ncols=5)
     return figure, ""
 
 
@@ -81,45 +79,24 @@ def _why_not(inputs: pd.DataFrame, varying: list[str]) -> str:
     return ""
 
 
-def _suits_lines(rows: pd.DataFrame) -> bool:
-    """Whether the second parameter has few values, each with several rows to join."""
-    sizes = rows.groupby("y").size()
-    return len(sizes) <= MAX_LINES and sizes.min() > 1
-
-
 def _is_wide(values: pd.Series) -> bool:
     """Whether a linear axis would crowd most of the values into its start."""
-    low, high = values.min(), values.max()
-    return bool(low > 0 and high >= WIDE_RANGE * low and values.median() < high / 4)
+    return 0 < WIDE_RANGE * values.min() <= values.max() and values.median() < values.max() / 4
 
 
-def _draw_lines(axes: Axes, rows: pd.DataFrame, across: str, other: str | None, label: str) -> None:
+def _draw_lines(axes: Axes, rows: pd.DataFrame, across: str, other: str, label: str) -> None:
     """A line for each value of the `other` parameter, with a gap wherever a value is absent."""
     style_axes(axes, across, label)
     for colour, (level, line) in zip(SERIES, rows.groupby("y"), strict=False):
         name = f"{other} = {level:,.6g}" if other else "_only"
         axes.plot(line["x"], line["value"], ".-", color=colour, label=name)
-    _mark_absent_below(axes, rows)
+    # Absent rows are marked above the plot, where there is no scale to read them against.
+    above: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "clip_on": False}
+    for number, (reason, absent) in enumerate(rows.groupby("absent"), start=1):
+        heights = np.full(len(absent), 1 + 0.05 * number)
+        axes.plot(absent["x"], heights, ls="", label=reason, **ABSENT[reason], **above)
     if rows["value"].isna().all():
         axes.set_yticks([])
-        axes.text(0.5, 0.5, "no row has a value", ha="center", transform=axes.transAxes)
-
-
-def _mark_absent_below(axes: Axes, rows: pd.DataFrame) -> None:
-    """Mark the absent rows in a grey band that has no scale, so that none is read as a result."""
-    reasons = [reason for reason in ABSENT if (rows["absent"] == reason).any()]
-    if not reasons:
-        return
-    low, high = axes.get_ylim()
-    ticks = [tick for tick in axes.get_yticks() if low <= tick <= high]
-    strip = 0.07 * (high - low)
-    bottom = low - strip * len(reasons)
-    axes.axhspan(bottom, low, color="#EEEEEE", linewidth=0)
-    for number, reason in enumerate(reasons):
-        places = rows.loc[rows["absent"] == reason, "x"]
-        heights = np.full(len(places), low - strip * (number + 0.5))
-        axes.plot(places, heights, ls="", ms=5, label=reason, **ABSENT[reason])
-    axes.set(yticks=ticks, ylim=(bottom, high))
 
 
 def _draw_map(axes: Axes, rows: pd.DataFrame, across: str, up: str, label: str) -> None:
@@ -127,20 +104,10 @@ def _draw_map(axes: Axes, rows: pd.DataFrame, across: str, up: str, label: str) 
     style_axes(axes, across, up, log=_is_wide(rows["y"]))
     axes.grid(False)
     axes.set_title(label, fontsize=11)
-    size = float(np.clip(130 / np.sqrt(len(rows)), 1.5, 10))
+    size = np.clip(130 / np.sqrt(len(rows)), 1.5, 10)
     known = rows.dropna(subset="value")
     if len(known):
         dots = axes.scatter(known["x"], known["y"], size**2, known["value"], linewidths=0)
         axes.figure.colorbar(dots, ax=axes, format=numbers_in_full())
-    for reason, look in ABSENT.items():
-        absent = rows[rows["absent"] == reason]
-        if len(absent):
-            axes.plot(absent["x"], absent["y"], ls="", ms=0.7 * size, mew=0.7, label=reason, **look)
-
-
-def _add_legend(figure: Figure, lines: dict[str, Line2D]) -> None:
-    """One legend for all the panels, if there is anything to explain."""
-    lines.pop("_only", None)
-    if lines:
-        columns = min(len(lines), 5)
-        figure.legend(lines.values(), lines, loc="outside lower center", ncols=columns)
+    for reason, absent in rows.groupby("absent"):
+        axes.plot(absent["x"], absent["y"], ls="", ms=0.7 * size, label=reason, **ABSENT[reason])

@@ -506,7 +506,7 @@ class Paper:
         if not results.is_quick_row():
             contents = self._results(model, scenarios) | asked_for(output_dir)
             for name, table in {**self.ledger.dossier.tables, **(tables or {})}.items():
-                files[name] = results.as_csv(table, figures=6)
+                files[name] = table.to_csv(float_format="%.6g", lineterminator="\n")
         results.save_results(Path(output_dir), contents, files)
 
     def _results(self, model: Model, scenarios: list[dict[str, Any]]) -> dict[str, object]:

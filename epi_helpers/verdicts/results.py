@@ -1,6 +1,7 @@
 """Write what a reproduction leaves behind: results.json, trajectories, SBML and tables."""
 
 import datetime
+import io
 import json
 import os
 import platform
@@ -9,6 +10,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from epi_helpers import __version__
@@ -90,11 +92,21 @@ def scenario_files(entries: list[dict[str, Any]], runs: Mapping[str, Run]) -> di
     files = {}
     for entry in entries:
         run = runs[entry["name"]]
-        files[entry["trajectory"]] = as_csv(run.curve, figures=10)
+        files[entry["trajectory"]] = _trajectory_csv(run.curve)
         if not is_quick_row():
             sbml = to_sbml(run.model, run.params, run.initial, run.changes, run.pulses)
             files[entry["sbml"]] = sbml
     return files
+
+
+def _trajectory_csv(curve: pd.DataFrame) -> str:
+    """A run's curves as CSV text. pandas would take longer to write them than it takes to solve."""
+    text = io.StringIO()
+    header = ",".join(["day", *curve.columns])
+    np.savetxt(
+        text, np.column_stack([curve.index, curve]), "%.10g", ",", header=header, comments=""
+    )
+    return text.getvalue()
 
 
 def read_scenario(folder: Path, name: str) -> dict[str, Any]:
@@ -107,11 +119,6 @@ def read_scenario(folder: Path, name: str) -> dict[str, Any]:
         f"The notebook saved no scenario named {name}. Run one with "
         f'{{"{name}": settings.custom}}, and hand it to paper.save with the other runs.'
     )
-
-
-def as_csv(frame: pd.DataFrame, figures: int) -> str:
-    """A table as CSV text, with numbers to so many significant figures."""
-    return frame.to_csv(float_format=f"%.{figures}g", lineterminator="\n")
 
 
 def as_json(results: Mapping[str, object]) -> str:

@@ -172,6 +172,15 @@ def test_each_page_leads_to_its_notebook_without_solutions(source, students_site
         assert (students_site / LITE / "files" / link).is_file()
 
 
+@needs_extra
+def test_every_released_link_to_a_notebook_is_still_offered(students_site):
+    addresses = json.loads((ROOT / "tests/released/1.1.0/addresses.json").read_bytes())
+    index = (students_site / "index.html").read_text("utf-8")
+    for address in addresses["only in a site"]:
+        assert f'href="{address}"' in index
+        assert (students_site / address.partition("?")[0]).is_file()
+
+
 @pytest.fixture
 def small_site(tmp_path, monkeypatch):
     """Builds a site without JupyterLite, whose one paper shows a secret only in its solution."""

@@ -91,7 +91,8 @@ def test_the_report_shows_the_run_and_keeps_it_beside_later_ones(mine, tmp_path,
         (["a/a.ipynb", "--out", "."], "holds a.ipynb itself"),
         (["a/a.ipynb", "b/a.ipynb"], "would share"),
         (["b/a.ipynb", "-p", "g", "1"], "no cell tagged parameters"),
-        (["a/b.txt"], "not a notebook"),
+        (["a/b.txt"], "ends in .ipynb"),
+        (["empty.ipynb"], "not a Jupyter notebook"),
         (["list.ipynb"], "not a Jupyter notebook"),
         (["gone.ipynb"], "no notebook at"),
         (["some_et_all"], "Did you mean 'some_et_al'"),
@@ -102,6 +103,7 @@ def test_what_cannot_run_is_refused_first(tmp_path, monkeypatch, capsys, argumen
     write(tmp_path / "a" / "a.ipynb")
     write(tmp_path / "b" / "a.ipynb", ["1"])
     (tmp_path / "list.ipynb").write_text("[]")
+    (tmp_path / "empty.ipynb").write_text("{}")
     before = sorted(tmp_path.rglob("*"))
     assert main(["reproduce", *arguments]) == 2
     assert message in capsys.readouterr().err

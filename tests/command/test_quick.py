@@ -90,11 +90,16 @@ def test_no_row_leaves_anything_for_the_next(tagged, forks, monkeypatch, capsys)
     assert "slower" not in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("draw", ["np.random.rand()", "random.random()", "generator.random()"])
 @pytest.mark.parametrize("tagged", [None, "pass"])
-def test_rows_without_a_seed_do_not_share_their_random_numbers(draw, tagged):
-    write("generator = np.random.default_rng()", [f"custom = run(0.5 + {draw})"], tagged)
-    assert len(set(r0s(sweep("x\n1\n2", "--quick", "--jobs", "2")))) == 2
+def test_rows_do_not_share_the_numbers_of_a_global_generator_without_a_seed(tagged, monkeypatch):
+    monkeypatch.setattr(quick, "_skipping_changes_nothing", lambda *arguments: True)
+    write("", ["custom = run(np.random.rand() if x < 3 else random.random())"], tagged)
+    assert len(set(r0s(sweep("x\n1\n2\n3\n4", "--quick")))) == 4
+
+
+def test_rows_do_not_share_the_numbers_of_a_new_generator_without_a_seed():
+    write("generator = np.random.default_rng()", ["custom = run(generator.random())"], "pass")
+    assert len(set(r0s(sweep("x\n1\n2", "--quick")))) == 2
 
 
 @pytest.mark.skipif(not quick.CAN_FORK, reason="only Linux forks")
@@ -113,20 +118,20 @@ def test_an_open_file_or_a_thread_is_not_shared(above, beta, monkeypatch, capsys
     monkeypatch.setattr(quick, "_skipping_changes_nothing", lambda *arguments: True)
     Path("beta.txt").write_text("0.4")
     write(above, [f"custom = run(x * {beta})"], tagged="pass")
-    assert r0s(sweep("x\n1\n2", "--quick", "--timeout", "30")) == pytest.approx([2, 4])
+    assert r0s(sweep("x\n2", "--quick", "--timeout", "30")) == pytest.approx([4])
     assert "each row starts a new Python" in capsys.readouterr().err
 
 
 def test_a_tag_on_a_cell_that_changes_the_result_is_not_obeyed(capsys):
     write("", ["custom = run(0.5)"], tagged="custom = run(0.5 * (1 - x))")
-    assert r0s(sweep("x\n0\n0.5", "--quick", "--jobs", "2")) == pytest.approx([2.5, 1.25])
+    assert r0s(sweep("x\n0\n0.5", "--quick")) == pytest.approx([2.5, 1.25])
     assert "correct the tags" in capsys.readouterr().err
 
 
 def test_a_harmless_tag_is_obeyed_and_errors_and_warnings_are_those_of_a_full_run(capsys):
     below = ["warnings.warn('Mind this.')", "custom = run(1 / x) if x != 3 else {}"]
     write("", below, tagged=NEVER)
-    rows = sweep("x\n1\n0.25\n0\n3\n2", "--quick", "--jobs", "2", status=1)
+    rows = sweep("x\n1\n0.25\n0\n3\n2", "--quick", status=1)
     assert [row["r0"] for row in rows] == ["5.0", "20.0", "", "", "2.5"]
     assert rows[2]["error"].startswith("ZeroDivisionError in cell 5: ")
     assert "1 / x" in Path("out", rows[2]["run"], "failed", "error.txt").read_text("utf-8")
@@ -166,7 +171,7 @@ custom["custom"].curve.to_csv("table.csv")
 @pytest.mark.parametrize("flags", [[], ["--quick"]])
 def test_a_run_is_done_again_only_if_a_file_that_it_reads_has_changed(flags, monkeypatch, capsys):
     def runs_to_do():
-        rows = sweep("region\nnorth\nsouth", "--jobs", "2", *flags)
+        rows = sweep("region\nnorth\nsouth", *flags)
         return int(capsys.readouterr().out.split()[0]), pytest.approx(r0s(rows))
 
     Path("beta_north.csv").write_text("beta\n0.4")

@@ -1,9 +1,8 @@
 """One real run of all three papers, with an override, and what it leaves behind."""
 
+import contextlib
 import json
 import re
-import subprocess
-import sys
 
 import libsbml
 import pandas as pd
@@ -27,9 +26,8 @@ def out(tmp_path_factory):
     pd.DataFrame(made_up).to_csv(folder / "mine.csv", index=False)
     options = {"gamma": "1/8", "days": "50", "cases_file": "mine.csv", "place": "<b>Île</b>"}
     flags = [word for pair in options.items() for word in ("-p", *pair)]
-    subprocess.run(
-        [sys.executable, "-m", "epi_helpers", "reproduce", *flags], cwd=folder, check=True
-    )
+    with contextlib.chdir(folder):
+        assert main(["reproduce", *flags]) == 0
     return folder / "results"
 
 
@@ -73,6 +71,11 @@ def test_nothing_fitted_is_called_reproduced(out):
         # This one is a count of reported cases, which needs no model.
         kinds = {claim["kind"] for claim in reproduced if claim["id"] != "date-of-713"}
         assert kinds == {"formula", "theorem"}
+
+
+def test_every_released_page_is_still_there(out):
+    addresses = json.loads((ROOT / "tests/released/1.1.0/addresses.json").read_bytes())
+    assert [page for page in addresses["with the papers"] if not (out / page).is_file()] == []
 
 
 def test_the_findings_come_with_their_caveat(out):

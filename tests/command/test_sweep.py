@@ -4,17 +4,13 @@ import csv
 
 import nbformat
 import pytest
-from conftest import WINDOWS
-from tiny_package import STOPS, finish, install, interrupt, until
+from tiny_package import STOPS, TIMEOUT, finish, interrupt, start, until
+from tiny_package import run as run
+from tiny_package import tiny as tiny
 
 from epi_helpers.command.run import Job
 from epi_helpers.command.source import Source
 from epi_helpers.command.summary import _inputs, write_summary
-
-
-@pytest.fixture
-def start(tmp_path):
-    return install(tmp_path)
 
 
 def summary(folder):
@@ -23,31 +19,31 @@ def summary(folder):
 
 
 @pytest.mark.parametrize("how", STOPS)
-def test_a_sweep_resumes_after_an_interruption(start, tmp_path, how):
+def test_a_sweep_resumes_after_an_interruption(run, tmp_path, how):
     (tmp_path / "grid.yaml").write_text("beta: [0.4, 9]\ngamma: 1/5")
     (tmp_path / "hold").touch()
     assert interrupt(start("sweep", "tiny", "grid.yaml", "--jobs", "1"), tmp_path, how) != 0
-    code, said = finish(start("sweep", "tiny", "grid.yaml"))
+    code, said = run("sweep", "tiny", "grid.yaml")
     assert code == 0 and "1 of 2 runs to do" in said
     assert [float(row["r0"]) for row in summary(tmp_path)] == pytest.approx([2, 45])
     assert not list((tmp_path / "out").glob("*staging*"))
 
 
-def test_one_failing_row_spares_the_others_and_only_changes_rerun(start, tmp_path):
+def test_one_failing_row_spares_the_others_and_only_changes_rerun(run, tmp_path):
     (tmp_path / "grid.csv").write_text("beta;gamma;place\n0,4;0;\n0,4;1/10;=1+1\n")
-    assert finish(start("sweep", "tiny", "grid.csv"))[0] == 1
+    assert run("sweep", "tiny", "grid.csv")[0] == 1
     failed, good = summary(tmp_path)
     assert (failed["status"], good["status"], good["place"]) == ("failed", "ok", "'=1+1")
     assert "singular" in failed["error"] and float(good["r0"]) == pytest.approx(4)
     (tmp_path / "grid.csv").write_text("gamma,beta,place\n0.1,0.4,=1+1\n")
-    assert "0 of 1 runs" in finish(start("sweep", "tiny", "grid.csv"))[1]
+    assert "0 of 1 runs" in run("sweep", "tiny", "grid.csv")[1]
     (tmp_path / "out" / good["run"] / "trajectories" / "custom.csv").unlink()
-    assert "1 of 1 runs" in finish(start("sweep", "tiny", "grid.csv"))[1]
+    assert "1 of 1 runs" in run("sweep", "tiny", "grid.csv")[1]
 
 
 def add_to_the_custom_cell(folder, code):
     """Put code between the tiny notebook's settings and its custom scenario."""
-    (path,) = folder.glob("lib/**/01_tiny.ipynb")
+    (path,) = folder.glob("bundle/01_tiny.ipynb")
     notebook = nbformat.read(path, 4)
     notebook.cells[3].source = f"{code}\n{notebook.cells[3].source}"
     nbformat.write(notebook, path)
@@ -58,7 +54,7 @@ def files_in(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
-def test_quick_and_full_sweeps_agree_byte_for_byte_and_share_a_folder(start, tmp_path):
+def test_quick_and_full_sweeps_agree_byte_for_byte_and_share_a_folder(run, tmp_path):
     capping = "settings.custom['beta'] = min(beta, float(open('cap.txt').read()))"
     notebook = add_to_the_custom_cell(tmp_path, capping)
     (tmp_path / "own").mkdir()
@@ -66,13 +62,13 @@ def test_quick_and_full_sweeps_agree_byte_for_byte_and_share_a_folder(start, tmp
     (tmp_path / "own" / "cap.txt").write_text("0.6")
     (tmp_path / "grid.csv").write_text("beta,gamma\n0.4,\n0.9,0.1\n0.4,0\n")
     out = tmp_path / "out"
-    assert finish(start("sweep", "own/mine.ipynb", "grid.csv", "--quick", "--jobs", "2"))[0] == 1
+    assert run("sweep", "own/mine.ipynb", "grid.csv", "--quick", "--jobs", "2")[0] == 1
     quick, (first, capped, failed) = files_in(out), summary(tmp_path)
     assert [float(first["r0"]), float(capped["r0"])] == pytest.approx([2, 6])
     assert "singular" in failed["error"]
     assert list(out.rglob("*.ipynb")) == [out / failed["run"] / "failed" / "mine.ipynb"]
 
-    assert "3 of 3 runs" in finish(start("sweep", "own/mine.ipynb", "grid.csv", "--jobs", "2"))[1]
+    assert "3 of 3 runs" in run("sweep", "own/mine.ipynb", "grid.csv", "--jobs", "2")[1]
     for path, content in quick.items():
         if path != out / ".epi-helpers.json" and path.parent.name != "failed":
             assert path.read_bytes() == content, path
@@ -81,12 +77,12 @@ def test_quick_and_full_sweeps_agree_byte_for_byte_and_share_a_folder(start, tmp
 
     full = files_in(run)
     (tmp_path / "grid.csv").write_text("beta,gamma\n0.9,0.1\n")
-    assert "0 of 1 runs" in finish(start("sweep", "own/mine.ipynb", "grid.csv", "--quick"))[1]
+    assert "0 of 1 runs" in run("sweep", "own/mine.ipynb", "grid.csv", "--quick")[1]
     assert files_in(run) == full
 
 
 @pytest.mark.parametrize("how", STOPS)
-def test_a_stopped_quick_sweep_marks_its_summary_and_resumes(start, tmp_path, how):
+def test_a_stopped_quick_sweep_marks_its_summary_and_resumes(run, tmp_path, how):
     (tmp_path / "grid.yaml").write_text("beta: [0.4, 9]")
     (tmp_path / "hold").touch()
     process = start("sweep", "tiny", "grid.yaml", "--quick", "--jobs", "1")
@@ -98,36 +94,39 @@ def test_a_stopped_quick_sweep_marks_its_summary_and_resumes(start, tmp_path, ho
     statuses = [row["status"] for row in summary(tmp_path)]
     assert statuses == ["ok" if how == "SIGINT" else "not run", "not run"]
     if how == "SIGKILL":
-        code, said = finish(start("sweep", "tiny", "grid.yaml", "--quick", "--jobs", "2"))
+        code, said = run("sweep", "tiny", "grid.yaml", "--quick", "--jobs", "2")
         assert code == 0 and "1 of 2 runs to do" in said
         assert [float(row["r0"]) for row in summary(tmp_path)] == pytest.approx([2, 45])
 
 
-def test_a_quick_row_that_fails_hangs_or_crashes_spares_the_others(start, tmp_path):
+def test_a_quick_row_that_fails_hangs_or_crashes_spares_the_others(run, tmp_path):
     add_to_the_custom_cell(tmp_path, "if beta == 7: os._exit(1)\nif beta == 8: time.sleep(999)")
     (tmp_path / "grid.csv").write_text("beta,gamma\n0.4,0\n8,\n7,\n0.6,\n")
-    arguments = ["--quick", "--jobs", "2", "--timeout", "60" if WINDOWS else "8"]
-    assert finish(start("sweep", "tiny", "grid.csv", *arguments))[0] == 1
+    arguments = ["--quick", "--jobs", "2", "--timeout", TIMEOUT]
+    assert run("sweep", "tiny", "grid.csv", *arguments)[0] == 1
     failed, hung, crashed, good = summary(tmp_path)
     assert "singular" in failed["error"] and "timed out" in hung["error"]
     assert "died" in crashed["error"] and float(good["r0"]) == pytest.approx(3)
 
 
-def test_a_change_to_the_packages_source_makes_a_run_stale(start, tmp_path):
-    (tmp_path / "grid.csv").write_text("beta\n0.4")
-    assert finish(start("sweep", "tiny", "grid.csv", "--quick"))[0] == 0
-    with (tmp_path / "lib" / "epi_helpers" / "solve" / "__init__.py").open("a") as file:
-        file.write("# changed\n")
-    assert "1 of 1 runs" in finish(start("sweep", "tiny", "grid.csv", "--quick"))[1]
+@pytest.mark.parametrize("file", ["package/solve/new.py", "bundle/tiny/new.csv"])
+def test_a_change_to_our_code_or_data_makes_a_run_stale(tiny, tmp_path, monkeypatch, file):
+    (tmp_path / "package" / "solve").mkdir(parents=True)
+    monkeypatch.setattr("epi_helpers.command.source.PACKAGE", tmp_path / "package")
+    fingerprints = []
+    for text in ["one", "one", "two"]:
+        (tmp_path / file).write_text(text)
+        fingerprints.append(Job(Source("tiny"), {}, tmp_path / "out", "tiny").fingerprint)
+    assert fingerprints[0] == fingerprints[1] != fingerprints[2]
 
 
-def test_a_second_sweep_into_the_same_folder_is_refused(start, tmp_path):
+def test_a_second_sweep_into_the_same_folder_is_refused(run, tmp_path):
     (tmp_path / "one.csv").write_text("beta\n9")
     (tmp_path / "two.csv").write_text("beta\n0.4")
     (tmp_path / "hold").touch()
     first = start("sweep", "tiny", "one.csv", "--quick")
     until((tmp_path / "held").exists)
-    code, said = finish(start("sweep", "tiny", "two.csv", "--quick"))
+    code, said = run("sweep", "tiny", "two.csv", "--quick")
     assert code == 2 and "Another sweep is running in out" in said
     (tmp_path / "hold").unlink()
     assert finish(first)[0] == 0

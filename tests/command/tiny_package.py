@@ -1,7 +1,5 @@
-"""A copy of the package whose only paper is tiny, for tests that run and interrupt it."""
+"""A bundle whose only paper is tiny, for tests that run and interrupt the command."""
 
-import os
-import shutil
 import signal
 import subprocess
 import sys
@@ -10,7 +8,9 @@ import time
 import nbformat
 import psutil
 import pytest
-from conftest import ROOT, WINDOWS
+from conftest import WINDOWS
+
+from epi_helpers.command.cli import main
 
 NO_SIGNALS = "Windows cannot send these signals to a process"
 # The ways to stop a run. They are names, because Windows has no signal.SIGKILL.
@@ -19,16 +19,18 @@ STOPS = [
     for name in ["SIGINT", "SIGKILL"]
 ]
 
-INPUTS = """format = 1
-citation = "Nobody, an example"
-days = 60
-scenarios = { base = {} }
-parameters.beta = { value = 0.5, source = "printed" }
-parameters.gamma = { value = 0.2, source = "printed" }
-initial = { S = { value = 990, source = "assumed" }, I = { value = 10, source = "assumed" } }
+# A cell of the tiny paper starts well within this, even on a busy machine.
+TIMEOUT = "60" if WINDOWS else "15"
+IN_A_PROCESS = """
+import pathlib, sys
+from epi_helpers.verdicts import bundle
+bundle.NOTEBOOKS = bundle.DATA = pathlib.Path("bundle").resolve()
+from epi_helpers.command.cli import main
+sys.exit(main())
 """
 CELLS = [
-    "import os, pathlib, time, epi_helpers as eh\npaper = eh.Paper('tiny')\n"
+    "import os, pathlib, time, epi_helpers as eh\nrates = {'beta': 0.5, 'gamma': 0.2}\n"
+    "paper = eh.Paper.from_dicts('Nobody', rates, {'S': 990, 'I': 10}, 60, {'base': {}})\n"
     "model = eh.Model([('S', 'I', 'beta*S*I/N'), ('I', 'R', 'gamma*I')], ['I'])",
     "beta: float = 0.5\ngamma: float = 0.2\ninitial_S: float = 990\ninitial_I: float = 10\n"
     "place: str = ''\noutput_dir: str = ''",
@@ -45,32 +47,44 @@ def heed_ctrl_c():
     signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
-def install(tmp_path):
-    """Copy the package into `tmp_path`, and return a function that starts its command there."""
-    package = shutil.copytree(ROOT / "epi_helpers", tmp_path / "lib" / "epi_helpers")
-    data, notebooks = package / "bundled" / "data" / "tiny", package / "bundled" / "notebooks"
-    data.mkdir(parents=True)
-    notebooks.mkdir()
-    (data / "inputs.toml").write_text(INPUTS)
-    (data / "claims.toml").write_text("format = 1")
+@pytest.fixture
+def tiny(tmp_path, monkeypatch):
+    """The path of the tiny paper's notebook, in a bundle that replaces ours."""
+    bundle = tmp_path / "bundle"
+    (bundle / "tiny").mkdir(parents=True)
+    (bundle / "tiny" / "inputs.toml").touch()
     notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, CELLS)))
     notebook.cells[1].metadata.tags = ["parameters"]
     notebook.metadata.kernelspec = {"name": "absent", "display_name": "", "language": "python"}
-    nbformat.write(notebook, notebooks / "01_tiny.ipynb")
+    nbformat.write(notebook, bundle / "01_tiny.ipynb")
+    for name in ["command.source.DATA", "book.handouts.NOTEBOOKS"]:
+        monkeypatch.setattr(f"epi_helpers.{name}", bundle)
+    for name in ["DATA", "NOTEBOOKS"]:
+        monkeypatch.setattr(f"epi_helpers.verdicts.bundle.{name}", bundle)
+    monkeypatch.chdir(tmp_path)
+    return bundle / "01_tiny.ipynb"
 
-    def start(*arguments):
-        return subprocess.Popen(
-            [sys.executable, "-m", "epi_helpers", *arguments, "--out", "out"],
-            cwd=tmp_path,
-            env=os.environ | {"PYTHONPATH": str(tmp_path / "lib")},
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            encoding="utf-8",
-            errors="replace",
-            preexec_fn=None if WINDOWS else heed_ctrl_c,
-        )
 
-    return start
+@pytest.fixture
+def run(tiny, capsys):
+    """A function that runs the command in this process, and gives its status and all it said."""
+
+    def run(*arguments):
+        return main([*arguments, "--out", "out"]), "".join(capsys.readouterr())
+
+    return run
+
+
+def start(*arguments):
+    """Start the command in a process of its own, which a test can interrupt."""
+    return subprocess.Popen(
+        [sys.executable, "-c", IN_A_PROCESS, *arguments, "--out", "out"],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        encoding="utf-8",
+        errors="replace",
+        preexec_fn=None if WINDOWS else heed_ctrl_c,
+    )
 
 
 def finish(process):

@@ -11,7 +11,7 @@ Every file is kept byte for byte, except that `results/book/` is left out, becau
 copy of the folder is one that has moved.
 
 `RELEASE/addresses.json` lists the pages that people may have linked to. Those under "with the
-papers" and "only in a site" need the papers to run, so they are recorded but not checked here.
+papers" and "only in a site" are checked where such a book and site are built anyway.
 """
 
 import csv
