@@ -4,8 +4,6 @@ READY := .venv/.installed
 LOWEST ?= .venv/lowest
 SITE_READY := .venv/.site-installed
 SOLUTIONS ?= yes
-# A notebook's cells must stay in one worker. tests/conftest.py puts the slow tests first.
-SIDE_BY_SIDE := -n 3 --dist loadscope --no-loadscope-reorder
 # The tests start a hundred kernels, and each would compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
@@ -19,12 +17,13 @@ site: $(SITE_READY)
 	$(if $(filter yes no,$(SOLUTIONS)),,$(error SOLUTIONS must be yes or no))
 	$(BIN)/epi-helpers site site $(if $(filter yes,$(SOLUTIONS)),--solutions)
 
+# A notebook's cells must stay in one worker. tests/conftest.py puts the slow tests first.
 test: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/oxlint --deny-warnings epi_helpers
 	$(BIN)/mypy
-	$(BIN)/pytest $(SIDE_BY_SIDE)
+	$(BIN)/pytest -n 3 --dist loadscope --no-loadscope-reorder
 
 # Run the tests on the oldest versions that pyproject.toml allows, in an environment of their own.
 # The second install adds current test tools, and leaves those versions alone.
@@ -33,7 +32,7 @@ test-lowest: $(BIN)/uv
 	$(BIN)/uv venv --clear --python $(BIN)/python "$(LOWEST)"
 	$(BIN)/uv pip install --python "$(LOWEST)" --resolution lowest-direct -r pyproject.toml
 	$(BIN)/uv pip install --python "$(LOWEST)" --compile-bytecode -e ".[test]" "pyparsing<3.3"
-	"$(LOWEST)/bin/pytest" $(SIDE_BY_SIDE)
+	"$(LOWEST)/bin/pytest" -n 3 --dist loadscope --no-loadscope-reorder
 
 lab: $(READY)
 	$(BIN)/jupyter lab notebooks/00_start_here.ipynb

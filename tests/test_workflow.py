@@ -38,7 +38,8 @@ def test_three_systems_run_what_make_test_runs():
     lines = recipe.splitlines()[1:]
     assert lines
     for line in lines:
-        assert line.strip().replace("$(BIN)/", "python -m ") in commands
+        command = line.strip().removeprefix("$(BIN)/")
+        assert command in commands or f"python -m {command}" in commands
 
 
 def test_only_a_requested_publication_may_write():

@@ -40,7 +40,7 @@ jobs:
       - run: python -m ruff format --check .
       - run: oxlint --deny-warnings epi_helpers
       - run: python -m mypy
-      - run: python -m pytest -n 2 --dist loadscope
+      - run: python -m pytest -n 3 --dist loadscope --no-loadscope-reorder
 
   build-site:
     if: inputs.publish

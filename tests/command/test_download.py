@@ -94,7 +94,7 @@ def test_another_table_with_no_length_is_kept_with_a_warning(server, tmp_path):
 
 
 def test_a_full_disk_is_not_blamed_on_the_connection(server, tmp_path):
-    def full(*arguments):
+    def full(*arguments, **options):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     with (

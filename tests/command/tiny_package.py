@@ -28,6 +28,7 @@ bundle.NOTEBOOKS = bundle.DATA = pathlib.Path("bundle").resolve()
 from epi_helpers.command.cli import main
 sys.exit(main())
 """
+INPUTS = "format = 1\ncitation = 'Tiny'\ndays = 60\n[parameters]\n[initial]\n[scenarios]"
 CELLS = [
     "import os, pathlib, time, epi_helpers as eh\nrates = {'beta': 0.5, 'gamma': 0.2}\n"
     "paper = eh.Paper.from_dicts('Nobody', rates, {'S': 990, 'I': 10}, 60, {'base': {}})\n"
@@ -52,12 +53,12 @@ def tiny(tmp_path, monkeypatch):
     """The path of the tiny paper's notebook, in a bundle that replaces ours."""
     bundle = tmp_path / "bundle"
     (bundle / "tiny").mkdir(parents=True)
-    (bundle / "tiny" / "inputs.toml").touch()
+    (bundle / "tiny" / "inputs.toml").write_text(INPUTS)
     notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, CELLS)))
     notebook.cells[1].metadata.tags = ["parameters"]
     notebook.metadata.kernelspec = {"name": "absent", "display_name": "", "language": "python"}
     nbformat.write(notebook, bundle / "01_tiny.ipynb")
-    for name in ["command.source.DATA", "book.handouts.NOTEBOOKS"]:
+    for name in ["command.source.DATA", "verdicts.edits.DATA", "book.handouts.NOTEBOOKS"]:
         monkeypatch.setattr(f"epi_helpers.{name}", bundle)
     for name in ["DATA", "NOTEBOOKS"]:
         monkeypatch.setattr(f"epi_helpers.verdicts.bundle.{name}", bundle)
