@@ -12,6 +12,7 @@ import pickle
 import random
 import signal
 import threading
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -19,7 +20,7 @@ from IPython.core.interactiveshell import InteractiveShell
 from traitlets.config import Config
 
 import epi_helpers
-from epi_helpers.command.observer import Observer
+from epi_helpers.command.observer import WRITTEN, Observer
 
 
 class Windowless(InteractiveShell):
@@ -56,6 +57,9 @@ def serve() -> None:
     python_unused, numpy_unused = _random_states()
     if not shell.run_cells(shared, timeout) or _resources() != resources:
         return
+    for path, state in observer.files.items():
+        if state == WRITTEN and Path(path).exists() and path != os.devnull:
+            return  # each row must have its own, as it would in a full sweep
     python_state, numpy_state = _random_states()
     gc.freeze()  # or each row's garbage collector would copy the whole memory
 

@@ -73,7 +73,9 @@ def execute(
         raise NotebookError(message, notebook, strip_ansi(str(error))) from None
     except (TimeoutError, RuntimeError) as error:  # a cell took too long, or the kernel died
         message = f"{type(error).__name__}: {error}"
-        raise NotebookError(message, notebook, message) from None
+        begun = [cell.source for cell in notebook.cells if cell.metadata.papermill["start_time"]]
+        details = "\n\nThe last cell to start was:\n".join([message, *begun[-1:]])
+        raise NotebookError(message, notebook, details) from None
 
 
 def side_by_side(

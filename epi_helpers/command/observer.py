@@ -40,6 +40,8 @@ class Observer:
 
     def _note_file(self, event: str, details: tuple[Any, ...]) -> None:
         """Python calls this before it opens any file, whichever library asks."""
+        if event == "tempfile.mkdtemp":
+            self.files[os.fsdecode(details[0])] = WRITTEN
         if event != "open" or isinstance(details[0], int):
             return
         name, _, flags = details

@@ -21,7 +21,7 @@ from nbformat import NotebookNode
 
 from epi_helpers.book.executed import has_tag
 from epi_helpers.command import kernel, store
-from epi_helpers.command.run import Job, observed, observer, run_jobs
+from epi_helpers.command.run import Job, observed, observer, require_custom, run_jobs
 from epi_helpers.command.source import Source, injected_position, values_cell
 from epi_helpers.verdicts.case_options import CASE_OPTIONS
 from epi_helpers.verdicts.formats import FORMAT
@@ -35,6 +35,8 @@ QUICK_FOLDER = "quick"
 TRAJECTORY = "custom.csv"
 # Elsewhere there is no fork, or the system's libraries do not survive one.
 CAN_FORK = sys.platform == "linux"
+
+Server = subprocess.Popen[str]
 
 
 def refuse_unused_columns(jobs: Sequence[Job]) -> None:
@@ -82,7 +84,7 @@ def _skipping_changes_nothing(jobs: Sequence[Job], workers: int) -> bool:
         with tempfile.TemporaryDirectory() as scratch:
             try:
                 return rows.work_out(job, Path(scratch))
-            except (kernel.NotebookError, ValueError) as error:
+            except kernel.NotebookError as error:
                 return str(error)
 
     results = []
@@ -99,7 +101,10 @@ class Rows:
         self.source = source
         self.skips = skips
         self.environment = {ONLY_CUSTOM: "1"} if skips else {}
-        self.idle_servers: queue.SimpleQueue[subprocess.Popen[str]] = queue.SimpleQueue()
+        # Running the cells above the parameters only once is a shortcut that the tags ask for too.
+        self.shares = skips
+        # Each comes with those of the cells above the parameters that it has not run.
+        self.idle_servers: queue.SimpleQueue[tuple[Server, list[str]]] = queue.SimpleQueue()
         notebook = self._notebook({})
         position = injected_position(notebook)
         self.above = _code(notebook.cells[:position])
@@ -121,11 +126,14 @@ class Rows:
         saved.mkdir()
         values = job.parameters | {"output_dir": str(saved)}
         with observed(job, scratch) as log:
-            if not (CAN_FORK and self._ran_in_fork(job, values, log)):
+            ran_in_fork = CAN_FORK and self._ran_in_fork(job, values, log)
+            if not (ran_in_fork and read_scenario(saved, "custom")):
                 shutil.rmtree(saved)
                 saved.mkdir()
+                notebook = self._notebook(values)
                 first = f"{observer(log)} __import__('os').environ.update({self.environment})"
-                kernel.execute(self._notebook(values), self.source.folder, job.cell_timeout, first)
+                kernel.execute(notebook, self.source.folder, job.cell_timeout, first)
+                require_custom(saved, notebook)
         scenario = read_scenario(saved, "custom")
         trajectory = (saved / scenario["trajectory"]).read_text(encoding="utf-8")
         del scenario["sbml"]
@@ -134,7 +142,7 @@ class Rows:
     def close(self) -> None:
         """End the fork servers."""
         while not self.idle_servers.empty():
-            server = self.idle_servers.get()
+            server, _ = self.idle_servers.get()
             server.kill()
             server.communicate()
 
@@ -148,26 +156,31 @@ class Rows:
 
     def _ran_in_fork(self, job: Job, values: dict[str, Any], log: Path) -> bool:
         """Whether a fork server has run the row to its end."""
-        # Sharing the cells above the parameters is a shortcut too, which the tags ask for.
-        shared, own = (self.above, []) if self.skips else ([], self.above)
-        request = json.dumps([[*own, values_cell(values), *self.below], str(log)])
         try:
-            server = self.idle_servers.get_nowait()
+            server, unshared = self.idle_servers.get_nowait()
         except queue.Empty:
+            shared, unshared = (self.above, []) if self.shares else ([], self.above)
             server = _start_server(self.source.folder, self.environment)
-            request = json.dumps([shared, job.cell_timeout]) + "\n" + request
-        assert server.stdin and server.stdout
-        with contextlib.suppress(OSError):  # if it has ended, the missing answer says so
-            print(request, file=server.stdin, flush=True)
-        answer = server.stdout.readline()
-        self.idle_servers.put(server)
-        if not answer and not kernel.stopping.is_set():
+            _send(server, [shared, job.cell_timeout])
+        _send(server, [[*unshared, values_cell(values), *self.below], str(log)])
+        answer = server.stdout.readline() if server.stdout else ""
+        if answer:
+            self.idle_servers.put((server, unshared))
+        elif not kernel.stopping.is_set():
+            server.kill()
+            self.shares = False
             warnings.warn(
-                "The cells above the parameters fail, or leave a thread, a process or a file open. "
-                "So each row starts a new Python, which is slower.",
+                "The cells above the parameters fail, write a file, or leave a thread, a process "
+                "or a file open. So they run again for each row, which is slower.",
                 stacklevel=1,
             )
         return answer == "True\n"
+
+
+def _send(server: Server, request: list[object]) -> None:
+    """Give a server one line. If it has ended, the missing answer will say so."""
+    with contextlib.suppress(OSError):
+        print(json.dumps(request), file=server.stdin, flush=True)
 
 
 def _code(cells: list[NotebookNode]) -> list[str]:
@@ -180,7 +193,7 @@ def _code(cells: list[NotebookNode]) -> list[str]:
     return texts
 
 
-def _start_server(folder: Path, environment: dict[str, str]) -> subprocess.Popen[str]:
+def _start_server(folder: Path, environment: dict[str, str]) -> Server:
     """A fork server that works in `folder`."""
     return subprocess.Popen(
         [sys.executable, "-m", kernel.FORK_SERVER],

@@ -20,7 +20,7 @@ from epi_helpers.command.observer import WRITTEN
 from epi_helpers.command.source import Source, injected_position, values_cell
 from epi_helpers.verdicts.checksums import checksum
 from epi_helpers.verdicts.formats import read_results
-from epi_helpers.verdicts.results import RESULTS, as_json, results_text, write_files
+from epi_helpers.verdicts.results import RESULTS, as_json, read_scenario, results_text, write_files
 
 REFIT_TIMEOUT = 7200  # seconds for one cell
 MAX_ERROR_LENGTH = 1000
@@ -104,7 +104,7 @@ def run_jobs(jobs: Sequence[Job], workers: int, run: Callable[[Job], None]) -> N
         warnings.warn("There are more warnings, which are kept with each run.", stacklevel=1)
 
 
-def run_in_full(job: Job) -> None:
+def run_in_full(job: Job, needs_custom: bool = False) -> None:
     """Run the notebook into a scratch folder, and publish its files only if it finishes."""
     source = job.source
     with store.staging(job.folder.parent) as scratch:
@@ -113,6 +113,8 @@ def run_in_full(job: Job) -> None:
         notebook = source.with_values(job.parameters | {"output_dir": str(staged)})
         with observed(job, scratch) as log:
             kernel.execute(notebook, source.folder, job.cell_timeout, observer(log), job.label)
+        if needs_custom:
+            require_custom(staged, notebook)
 
         if (staged / RESULTS).exists():
             # `save` records what `settings` saw, but a notebook need not use that.
@@ -123,6 +125,16 @@ def run_in_full(job: Job) -> None:
         save_views(_to_keep(job, notebook), staged / file_name(source))
         store.publish(staged, job.folder, job.fingerprint, job.inputs)
     job.results = job.folder
+
+
+def require_custom(saved: Path, notebook: NotebookNode) -> None:
+    """Raise NotebookError unless the notebook has saved the scenario that a sweep reports."""
+    if not read_scenario(saved, "custom"):
+        message = (
+            "The notebook ended, but saved no scenario named custom. It must run one with "
+            '{"custom": settings.custom}, and reach a paper.save that is given that run.'
+        )
+        raise kernel.NotebookError(message, notebook, message)
 
 
 def observer(log: Path) -> str:

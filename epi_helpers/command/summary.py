@@ -47,10 +47,7 @@ def _outcome(job: Job) -> dict[str, Any]:
     """The status of a job, with its error or the results of its scenario named custom."""
     if job.results is None:
         return {"status": "failed" if job.error else NOT_RUN, "error": job.error}
-    try:
-        custom = read_scenario(job.results, "custom")
-    except ValueError as error:
-        return {"status": "failed", "error": f"ValueError: {error}"}
+    custom = read_scenario(job.results, "custom")
     top = custom["peak"]
     return custom | {
         "status": "ok",

@@ -1,5 +1,6 @@
 """Run one paper's notebook for each row of a grid."""
 
+import functools
 import json
 from pathlib import Path
 
@@ -44,7 +45,7 @@ def sweep(
                 if quick:
                     run_quickly(waiting, workers)
                 else:
-                    run_jobs(waiting, workers, run_in_full)
+                    run_jobs(waiting, workers, functools.partial(run_in_full, needs_custom=True))
         finally:
             all_ok, message = write_summary(out, rows)
             print(message)

@@ -212,6 +212,8 @@ def _like_default(name: str, value: object, default: object) -> object:
         return str(value)
     if isinstance(default, bool):
         return switch(name, value)
+    if isinstance(default, int) and re.fullmatch(r"-?\d+", str(value)):
+        return int(str(value))  # a float would lose the last digits of a long seed
     if isinstance(default, int | float):
         amount = number(name, value, signed=True)
         return int(amount) if isinstance(default, int) and amount.is_integer() else amount

@@ -110,15 +110,12 @@ def _trajectory_csv(curve: pd.DataFrame) -> str:
 
 
 def read_scenario(folder: Path, name: str) -> dict[str, Any]:
-    """What the results.json in `folder` says about one scenario."""
+    """What the results.json in `folder` says about one scenario, if anything."""
     if (folder / RESULTS).is_file():
         for scenario in read_results(folder / RESULTS)["scenarios"]:
             if scenario["name"] == name:
                 return scenario
-    raise ValueError(
-        f"The notebook saved no scenario named {name}. Run one with "
-        f'{{"{name}": settings.custom}}, and hand it to paper.save with the other runs.'
-    )
+    return {}
 
 
 def as_json(results: Mapping[str, object]) -> str:

@@ -84,8 +84,17 @@ def slopes(t, y, p):
     ]
 
 
+def nobody_left(t, y, p):
+    """Beyond this, S/N is rounding error divided by itself, on which LSODA can stall."""
+    return y[5] - 1e-6
+
+
+nobody_left.terminal = True
+
+
 def solved(rates, start, days):
     options = {"method": "LSODA", "rtol": 1e-8, "atol": 1e-10, "args": (rates,)}
+    options["events"] = nobody_left
     return solve_ivp(slopes, (0, days), [*start, sum(start)], **options)
 
 

@@ -7,7 +7,7 @@ from epi_helpers.command.grids import read_grid
 from epi_helpers.verdicts.parameters import NotebookParameters
 
 AMOUNTS = ["a", "b", "beta", "lambda_", "initial_S", "initial_I", "k", "K"]
-OWN = {"window": (1, 2), "ages": [1, 2], "region": "Niamey", "unknown": None}
+OWN = {"window": (1, 2), "ages": [1, 2], "region": "Niamey", "unknown": None, "seed": 1}
 KNOWN = NotebookParameters(dict.fromkeys([*AMOUNTS, "days", "place"]) | OWN, AMOUNTS)
 
 
@@ -171,6 +171,7 @@ def test_a_total_or_a_footnote_does_not_pass_for_a_run_in_silence(tmp_path):
         ("unknown", "Tahoua, Niger", "Tahoua, Niger"),
         ("unknown", "(10,20)", (10, 20)),
         ("unknown", "0,5", 0.5),
+        ("seed", "12345678901234567890", 12345678901234567890),
     ],
 )
 def test_only_a_number_has_a_decimal_comma(tmp_path, name, cell, value):

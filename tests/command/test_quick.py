@@ -108,18 +108,26 @@ def test_rows_do_not_share_the_numbers_of_a_new_generator_without_a_seed():
     [
         ("file = open('beta.txt')", "float(file.read())"),
         (
+            "import os, tempfile\nscratch = tempfile.mkdtemp(dir='.')",
+            "(os.mkdir(f'{scratch}/{x}') or 0.4 / len(os.listdir(scratch)))",
+        ),
+        (
+            "with open('count.txt', 'w'): pass",
+            "(open('count.txt', 'a').write('x') * 0.4 / len(open('count.txt').read()))",
+        ),
+        (
             "from concurrent.futures import *\npool = ThreadPoolExecutor(1)\n"
             "pool.submit(int).result()",
             "pool.submit(float, 0.4).result()",
         ),
     ],
 )
-def test_an_open_file_or_a_thread_is_not_shared(above, beta, monkeypatch, capsys):
+def test_a_file_a_scratch_folder_or_a_thread_is_not_shared(above, beta, monkeypatch, capsys):
     monkeypatch.setattr(quick, "_skipping_changes_nothing", lambda *arguments: True)
     Path("beta.txt").write_text("0.4")
     write(above, [f"custom = run(x * {beta})"], tagged="pass")
-    assert r0s(sweep("x\n2", "--quick", "--timeout", "30")) == pytest.approx([4])
-    assert "each row starts a new Python" in capsys.readouterr().err
+    assert r0s(sweep("x\n1\n2", "--quick", "--timeout", "30")) == pytest.approx([2, 4])
+    assert "run again for each row" in capsys.readouterr().err
 
 
 def test_a_tag_on_a_cell_that_changes_the_result_is_not_obeyed(capsys):
@@ -136,9 +144,17 @@ def test_a_harmless_tag_is_obeyed_and_errors_and_warnings_are_those_of_a_full_ru
     assert rows[2]["error"].startswith("ZeroDivisionError in cell 5: ")
     assert "1 / x" in Path("out", rows[2]["run"], "failed", "error.txt").read_text("utf-8")
     assert "no scenario named custom" in rows[3]["error"]
+    assert Path("out", rows[3]["run"], "failed", "mine.ipynb").exists()
     results = json.loads(Path("out", rows[0]["run"], "quick", "results.json").read_bytes())
     assert results["warnings"] == ["Mind this."]
     assert capsys.readouterr().err.count("Mind this.") == 1
+
+
+def test_a_full_row_that_ends_before_it_saves_has_failed(capsys):
+    write("", ["raise SystemExit(0)"])
+    (row,) = sweep("x\n1", status=1)
+    assert "line 2 failed: The notebook ended, but saved no" in capsys.readouterr().err
+    assert [path.name for path in Path("out", row["run"]).iterdir()] == ["failed"]
 
 
 def test_columns_for_skipped_cells_are_refused(capsys):

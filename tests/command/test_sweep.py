@@ -106,6 +106,8 @@ def test_a_quick_row_that_fails_hangs_or_crashes_spares_the_others(run, tmp_path
     assert run("sweep", "tiny", "grid.csv", *arguments)[0] == 1
     failed, hung, crashed, good = summary(tmp_path)
     assert "singular" in failed["error"] and "timed out" in hung["error"]
+    details = (tmp_path / "out" / crashed["run"] / "failed" / "error.txt").read_text("utf-8")
+    assert "os._exit(1)" in details
     assert "died" in crashed["error"] and float(good["r0"]) == pytest.approx(3)
 
 
