@@ -72,13 +72,13 @@ def test_quick_and_full_sweeps_agree_byte_for_byte_and_share_a_folder(run, tmp_p
     for path, content in quick.items():
         if path != out / ".epi-helpers.json" and path.parent.name != "failed":
             assert path.read_bytes() == content, path
-    run = out / capped["run"]
-    assert (run / "trajectories/custom.csv").read_bytes() == quick[run / "quick/custom.csv"]
+    row = out / capped["run"]
+    assert (row / "trajectories/custom.csv").read_bytes() == quick[row / "quick/custom.csv"]
 
-    full = files_in(run)
+    full = files_in(row)
     (tmp_path / "grid.csv").write_text("beta,gamma\n0.9,0.1\n")
     assert "0 of 1 runs" in run("sweep", "own/mine.ipynb", "grid.csv", "--quick")[1]
-    assert files_in(run) == full
+    assert files_in(row) == full
 
 
 @pytest.mark.parametrize("how", STOPS)
