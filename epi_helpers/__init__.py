@@ -25,19 +25,19 @@ if TYPE_CHECKING:
     from epi_helpers.audits.audit import audit
     from epi_helpers.cases.fitting import fit
     from epi_helpers.cases.reader import read_cases
+    from epi_helpers.display.curves import plot_curves, plot_lines
+    from epi_helpers.display.diagram import diagram
     from epi_helpers.display.explorer import Explorer
-    from epi_helpers.display.flow_diagram import diagram
     from epi_helpers.display.phase_plane import plot_phase_plane
     from epi_helpers.display.result_plots import plot_bars, plot_bifurcation, plot_fit
     from epi_helpers.display.run_plots import plot_bands, plot_runs
     from epi_helpers.display.text import show, table
-    from epi_helpers.display.time_plots import plot_curves, plot_lines
-    from epi_helpers.model.declaration import Model
+    from epi_helpers.model.model import Model
     from epi_helpers.model.sbml import to_sbml
-    from epi_helpers.solve.chance import stochastic
-    from epi_helpers.solve.ensembles import ensemble
-    from epi_helpers.solve.landmarks import end_day, peak
-    from epi_helpers.solve.simulation import simulate
+    from epi_helpers.solve.ensemble import ensemble
+    from epi_helpers.solve.peaks import end_day, peak
+    from epi_helpers.solve.simulate import simulate
+    from epi_helpers.solve.stochastic import stochastic
     from epi_helpers.verdicts.attempts import attempt
     from epi_helpers.verdicts.exercises import check
     from epi_helpers.verdicts.ledger import Ledger
@@ -93,13 +93,13 @@ __all__ = [
 ]
 
 _MODULE_OF = {
-    "Model": "model.declaration",
+    "Model": "model.model",
     "to_sbml": "model.sbml",
-    "simulate": "solve.simulation",
-    "peak": "solve.landmarks",
-    "end_day": "solve.landmarks",
-    "ensemble": "solve.ensembles",
-    "stochastic": "solve.chance",
+    "simulate": "solve.simulate",
+    "peak": "solve.peaks",
+    "end_day": "solve.peaks",
+    "ensemble": "solve.ensemble",
+    "stochastic": "solve.stochastic",
     "extinction_probability": "analysis.extinction",
     "r0": "analysis.next_generation",
     "next_generation": "analysis.next_generation",
@@ -122,15 +122,15 @@ _MODULE_OF = {
     "fit": "cases.fitting",
     "table": "display.text",
     "show": "display.text",
-    "plot_curves": "display.time_plots",
-    "plot_lines": "display.time_plots",
+    "plot_curves": "display.curves",
+    "plot_lines": "display.curves",
     "plot_bands": "display.run_plots",
     "plot_runs": "display.run_plots",
     "plot_phase_plane": "display.phase_plane",
     "plot_bars": "display.result_plots",
     "plot_bifurcation": "display.result_plots",
     "plot_fit": "display.result_plots",
-    "diagram": "display.flow_diagram",
+    "diagram": "display.diagram",
     "Explorer": "display.explorer",
     "audit": "audits.audit",
     "Ledger": "verdicts.ledger",

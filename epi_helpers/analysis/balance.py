@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 from epi_helpers.analysis.dynamics import Equations, Motion, generic_state, growth_rate, in_shares
-from epi_helpers.model.compiled import evaluator
-from epi_helpers.model.declaration import Model
+from epi_helpers.model.compile import evaluator
+from epi_helpers.model.model import Model
 
 
 class Balance:

@@ -8,11 +8,13 @@ import pandas as pd
 from epi_helpers.analysis.equilibria import Equilibrium, equilibria
 from epi_helpers.analysis.healthy import NoThreshold, omits_susceptibles
 from epi_helpers.analysis.linearisation import linearise
-from epi_helpers.model.declaration import Model
-from epi_helpers.model.roles import groups_of
+from epi_helpers.model.errors import public
+from epi_helpers.model.model import Model
+from epi_helpers.model.structure import groups_of
 from epi_helpers.model.validation import Values, known_name, named
 
 
+@public
 def bifurcation(
     model: Model, params: Values, name: str, values: Iterable[float], at: Values | None = None
 ) -> pd.DataFrame:

@@ -18,9 +18,9 @@ from scipy.sparse.csgraph import connected_components
 from epi_helpers.analysis.dynamics import growth_rate
 from epi_helpers.analysis.linearisation import linearise_at, steady_equations
 from epi_helpers.analysis.r0_formula import Counts, linearised
-from epi_helpers.model import roles
-from epi_helpers.model.declaration import Model
+from epi_helpers.model import structure
 from epi_helpers.model.flows import Flow
+from epi_helpers.model.model import Model
 
 FORMULAS_REMEMBERED = 128
 # Each choice doubles the number of splits.
@@ -177,7 +177,7 @@ def other_values(
 def _routes(model: Model) -> list[Route]:
     """Every route that an author might count as a new infection."""
     flows = steady_equations(model).flows
-    entries = roles.entries(flows, model.carriers)
+    entries = structure.entries(flows, model.carriers)
     relapses = _relapses(model, flows, entries)
     group_of = _groups(model)
     routes = []
@@ -193,13 +193,13 @@ def _routes(model: Model) -> list[Route]:
 def _drives(name: str, flow: Flow, carriers: Sequence[str]) -> bool:
     """Whether a flow runs when `name` is the only infected compartment with anyone in it."""
     others = set(carriers) - {name}
-    return name in roles.names_in(flow.rate) and not roles.vanishes(flow.rate, others)
+    return name in structure.names_in(flow.rate) and not structure.vanishes(flow.rate, others)
 
 
 def _groups(model: Model) -> dict[str | None, str]:
     """For each compartment, the first one of its population: hosts, vectors or a reservoir."""
     group_of: dict[str | None, str] = {}
-    for group in roles.groups_of(model.compartments, model.all_flows):
+    for group in structure.groups_of(model.compartments, model.all_flows):
         group_of.update(dict.fromkeys(group, group[0]))
     return group_of
 
@@ -208,7 +208,7 @@ def _kind(model: Model, flow: Flow, driver: str, group_of: Mapping[str | None, s
     """What a route is called."""
     if flow.source in model.carriers:
         return "relapse"
-    if roles.vanishes(flow.rate, set(model.compartments) - set(model.carriers)):
+    if structure.vanishes(flow.rate, set(model.compartments) - set(model.carriers)):
         return CONTACT
     is_from_own_group = group_of[driver] == group_of[flow.target]
     if flow.target in model.people:
@@ -216,7 +216,7 @@ def _kind(model: Model, flow: Flow, driver: str, group_of: Mapping[str | None, s
     if is_from_own_group:
         return "reservoir growth"
     group = {str(name) for name, first in group_of.items() if first == group_of[flow.target]}
-    if roles.is_contact(flow, group, model.compartments, model.carriers):
+    if structure.is_contact(flow, group, model.compartments, model.carriers):
         return CONTACT  # hosts written as a share, as in b*(1 - I)*Iv
     return "shedding"
 
@@ -234,7 +234,7 @@ def _relapses(model: Model, flows: Sequence[Flow], entries: Sequence[Flow]) -> l
     found = []
     for flow in moves:
         is_backwards = stage_of.get(flow.target, 0) < stage_of.get(flow.source, 0)
-        if is_backwards and flow.source in roles.reachable([str(flow.target)], links):
+        if is_backwards and flow.source in structure.reachable([str(flow.target)], links):
             found.append(flow)
     return found
 

@@ -13,9 +13,10 @@ import pandas as pd
 import sympy as sp
 
 from epi_helpers.analysis.linearisation import invert, question_carriers, spectral_radius
-from epi_helpers.model.compiled import evaluator
-from epi_helpers.model.declaration import Model
-from epi_helpers.model.roles import names_in, vanishes
+from epi_helpers.model.compile import evaluator
+from epi_helpers.model.errors import public
+from epi_helpers.model.model import Model
+from epi_helpers.model.structure import names_in, vanishes
 from epi_helpers.model.validation import Values
 from epi_helpers.solve.schedule import Changes, stages
 
@@ -26,6 +27,7 @@ A_TRACE = 1e-100
 PerCase = dict[str, sp.Expr]
 
 
+@public
 def effective_reproduction(
     model: Model, params: Values, curve: pd.DataFrame, changes: Changes | None = None
 ) -> pd.Series:

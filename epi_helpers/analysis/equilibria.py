@@ -5,11 +5,12 @@ import numpy as np
 from epi_helpers.analysis import equilibrium_search as search
 from epi_helpers.analysis import healthy
 from epi_helpers.analysis.balance import Balance
+from epi_helpers.analysis.disease_free import InfectionFree, infection_free
 from epi_helpers.analysis.equilibrium import Equilibria, Equilibrium
-from epi_helpers.analysis.infection_free import InfectionFree, infection_free
 from epi_helpers.analysis.linearisation import question_carriers
-from epi_helpers.model.declaration import Model
-from epi_helpers.model.validation import Values, doubt
+from epi_helpers.model.errors import doubt, public
+from epi_helpers.model.model import Model
+from epi_helpers.model.validation import Values
 
 # Below this share of infected people, an equilibrium cannot be told from the infection-free one.
 FAINTEST = 1e-10
@@ -19,6 +20,7 @@ ZERO = 1e-13
 OTHER_SIZES = (1e4, 1e8, 1e12)
 
 
+@public
 def equilibria(model: Model, params: Values, at: Values | None = None) -> Equilibria:
     """The states in which nothing changes, and whether each is stable.
 

@@ -15,10 +15,11 @@ import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
 from epi_helpers.analysis.linearisation import ROUNDING, invert, question_carriers, spectral_radius
-from epi_helpers.model.declaration import Model
 from epi_helpers.model.derivatives import Derivatives
+from epi_helpers.model.errors import doubt, public
 from epi_helpers.model.flows import Flow
-from epi_helpers.model.validation import Values, doubt
+from epi_helpers.model.model import Model
+from epi_helpers.model.validation import Values
 from epi_helpers.solve.event_rates import describe, whole_counts
 
 # Next to the threshold, a step of Newton's method only halves the error. This many are plenty.
@@ -27,6 +28,7 @@ NEWTON_STEPS = 100
 CROWDING = 0.1
 
 
+@public
 def extinction_probability(model: Model, params: Values, initial: Values) -> float:
     """The chance that the infection dies out by luck, before it can cause a large outbreak.
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import sympy as sp
 
 from epi_helpers.analysis.dynamics import Equations
-from epi_helpers.model import roles
-from epi_helpers.model.declaration import Model
+from epi_helpers.model import structure
 from epi_helpers.model.flows import Flow
+from epi_helpers.model.model import Model
 
 
 class NoThreshold(ValueError):
@@ -33,7 +33,7 @@ class Population:
         """The compartments and parameters in its rates, and `t` if they depend on time."""
         found: set[str] = set()
         for flow in self.flows:
-            found |= roles.names_in(flow.rate)
+            found |= structure.names_in(flow.rate)
         return frozenset(found)
 
     @functools.cached_property
@@ -49,11 +49,13 @@ def populations(model: Model) -> tuple[Population, ...]:
     flows = [flow for flow in _healthy_flows(model) if flow.target not in model.carriers]
     links = []
     for flow in flows:
-        involved = [name for name in occupied if name in {*flow.link, *roles.names_in(flow.rate)}]
+        involved = [
+            name for name in occupied if name in {*flow.link, *structure.names_in(flow.rate)}
+        ]
         links += [(involved[0], name) for name in involved]
 
     found = []
-    for names in roles.connected(occupied, links):
+    for names in structure.connected(occupied, links):
         own_flows = tuple(flow for flow in flows if set(flow.link).intersection(names))
         own_origins = tuple(name for name in origins(model) if name in names)
         found.append(Population(tuple(names), own_flows, own_origins, _roots(own_origins, flows)))
@@ -90,10 +92,10 @@ def origins(model: Model) -> tuple[str, ...]:
     susceptible = susceptibles(model)
     every_link = [flow.link for flow in model.all_flows]
     healthy_links = [
-        flow.link for flow in model.all_flows if not roles.vanishes(flow.rate, model.carriers)
+        flow.link for flow in model.all_flows if not structure.vanishes(flow.rate, model.carriers)
     ]
-    downstream = {name: roles.reachable([name], every_link) for name in susceptible}
-    nearby = {name: roles.reachable([name], healthy_links) for name in susceptible}
+    downstream = {name: structure.reachable([name], every_link) for name in susceptible}
+    nearby = {name: structure.reachable([name], healthy_links) for name in susceptible}
 
     found = []
     for position, name in enumerate(susceptible):
@@ -116,12 +118,12 @@ def susceptibles(model: Model) -> tuple[str, ...]:
     """The uninfected compartments whose people can be infected."""
     healthy = set(model.compartments) - set(model.carriers)
     found = set()
-    for flow in roles.entries(model.all_flows, model.carriers):
+    for flow in structure.entries(model.all_flows, model.carriers):
         if flow.source is not None:
             found.add(flow.source)
             continue
-        for name in roles.names_in(flow.rate) & healthy:
-            if roles.vanishes(flow.rate, [name]):
+        for name in structure.names_in(flow.rate) & healthy:
+            if structure.vanishes(flow.rate, [name]):
                 found.add(name)
     return tuple(name for name in model.compartments if name in found)
 
@@ -137,9 +139,9 @@ def _bystanders(model: Model) -> list[str]:
     """The first compartment of each group of people that is no part of the epidemic."""
     involved = {*model.carriers, *susceptibles(model)}
     found = []
-    for group in roles.groups_of(model.people, model.all_flows):
+    for group in structure.groups_of(model.people, model.all_flows):
         inflows = [flow for flow in model.all_flows if flow.target == group[0]]
-        only_infection = all(roles.vanishes(flow.rate, model.carriers) for flow in inflows)
+        only_infection = all(structure.vanishes(flow.rate, model.carriers) for flow in inflows)
         if involved.isdisjoint(group) and not (inflows and only_infection):
             found.append(group[0])
     return found
@@ -147,7 +149,7 @@ def _bystanders(model: Model) -> list[str]:
 
 @functools.lru_cache(maxsize=128)
 def _occupied(model: Model) -> tuple[str, ...]:
-    filled = roles.fills_without_infection(
+    filled = structure.fills_without_infection(
         origins(model), model.compartments, model.all_flows, model.carriers
     )
     return tuple(name for name in model.compartments if name in filled - set(model.tallies))
@@ -160,7 +162,7 @@ def _healthy_flows(model: Model) -> tuple[Flow, ...]:
     zeros = {sp.Symbol(name): sp.S.Zero for name in empty}
     flows = []
     for source, target, rate in model.all_flows:
-        if not roles.vanishes(rate, empty):
+        if not structure.vanishes(rate, empty):
             flows.append(Flow(source, target, rate.xreplace(zeros)))
     return tuple(flows)
 
@@ -169,6 +171,6 @@ def _roots(own_origins: tuple[str, ...], flows: list[Flow]) -> tuple[str, ...]:
     roots: list[str] = []
     links = [flow.link for flow in flows]
     for name in own_origins:
-        if name not in roles.reachable(roots, links):
+        if name not in structure.reachable(roots, links):
             roots.append(name)
     return tuple(roots)

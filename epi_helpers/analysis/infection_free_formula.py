@@ -4,10 +4,10 @@ import numpy as np
 import sympy as sp
 
 from epi_helpers.analysis import healthy
+from epi_helpers.analysis.disease_free import fate
 from epi_helpers.analysis.healthy import Population
-from epi_helpers.analysis.infection_free import fate
-from epi_helpers.model.declaration import Model
 from epi_helpers.model.flows import net_inflow
+from epi_helpers.model.model import Model
 
 State = dict[sp.Symbol, sp.Expr]
 

@@ -12,18 +12,19 @@ import numpy as np
 import sympy as sp
 
 from epi_helpers.analysis import healthy
-from epi_helpers.analysis.dynamics import Equations
-from epi_helpers.analysis.infection_free import (
+from epi_helpers.analysis.disease_free import (
     InfectionFree,
     fate,
     infection_free,
     own_values,
     refuse_imports,
 )
-from epi_helpers.model import roles
-from epi_helpers.model.declaration import Model
+from epi_helpers.analysis.dynamics import Equations
+from epi_helpers.model import structure
+from epi_helpers.model.errors import doubt
 from epi_helpers.model.flows import Flow
-from epi_helpers.model.validation import Values, doubt
+from epi_helpers.model.model import Model
+from epi_helpers.model.validation import Values
 
 # An entry below this share of its matrix's largest is rounding error.
 ROUNDING = 1e-12
@@ -82,7 +83,7 @@ def check_form(model: Model) -> None:
         raise ValueError("No flow is a new infection: check `infected`, or set `new_infections`.")
     if model.depends_on_time:
         for flow in model.all_flows:
-            if set(flow.link).intersection(model.carriers) and "t" in roles.names_in(flow.rate):
+            if set(flow.link).intersection(model.carriers) and "t" in structure.names_in(flow.rate):
                 raise healthy.changes_with_time()
     question_carriers(model)
     _question_net_infections(model)
@@ -95,7 +96,7 @@ def _question_net_infections(model: Model) -> None:
             if not term.could_extract_minus_sign():
                 continue
             per_case = term / sp.Symbol(flow.target)
-            if roles.names_in(per_case).isdisjoint(model.compartments):
+            if structure.names_in(per_case).isdisjoint(model.compartments):
                 doubt(
                     f"The new infections in {flow.target} include the term {term}, so R0 takes it "
                     "for fewer infections. If it is a way out, write it as a flow of its own."
@@ -129,7 +130,7 @@ def steady_equations(model: Model) -> Equations:
     """The model's equations, without the flows that depend on time."""
     flows = model.all_flows
     if model.depends_on_time:
-        flows = tuple(flow for flow in flows if "t" not in roles.names_in(flow.rate))
+        flows = tuple(flow for flow in flows if "t" not in structure.names_in(flow.rate))
     return Equations(model.compartments, flows)
 
 
@@ -235,7 +236,7 @@ def _check_signs(names: Sequence[str], F: np.ndarray, V: np.ndarray) -> None:
 def _grows_by_itself(model: Model, V: np.ndarray) -> ValueError:
     eigenvalues, vectors = np.linalg.eig(V)
     name = model.carriers[abs(vectors[:, eigenvalues.real.argmin()]).argmax()]
-    every_entry = [flow.link for flow in roles.entries(model.all_flows, model.carriers)]
+    every_entry = [flow.link for flow in structure.entries(model.all_flows, model.carriers)]
     return ValueError(
         f"V⁻¹ has negative entries: {name} grows even without new infections. Count the flow that "
         f"makes it grow as one, as in new_infections={list(dict.fromkeys(every_entry))}."

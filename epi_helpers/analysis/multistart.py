@@ -8,9 +8,11 @@ from numpy.typing import ArrayLike
 from scipy.optimize import least_squares
 
 from epi_helpers.analysis.sensitivity import Ranges, draw, log_bounds
+from epi_helpers.model.errors import public
 from epi_helpers.model.validation import Values
 
 
+@public
 def multistart(
     residuals: Callable[[dict[str, float]], ArrayLike],
     ranges: Ranges,

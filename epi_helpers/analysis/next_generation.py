@@ -11,9 +11,10 @@ from scipy.linalg import eig
 from epi_helpers.analysis import conventions
 from epi_helpers.analysis import r0_formula as formulas
 from epi_helpers.analysis.linearisation import linearise
-from epi_helpers.model.declaration import Model
+from epi_helpers.model.errors import public
 from epi_helpers.model.flows import Flow
-from epi_helpers.model.typeset import latex
+from epi_helpers.model.latex import latex
+from epi_helpers.model.model import Model
 from epi_helpers.model.validation import Values
 
 
@@ -60,6 +61,7 @@ class NextGeneration:
         )
 
 
+@public
 def next_generation(
     model: Model, params: Values | None = None, at: Values | None = None
 ) -> NextGeneration:
@@ -133,6 +135,7 @@ def next_generation(
 def r0(model: Model, params: None = None, at: Values | None = None) -> sp.Expr: ...
 @overload
 def r0(model: Model, params: Values, at: Values | None = None) -> float: ...
+@public
 def r0(model: Model, params: Values | None = None, at: Values | None = None) -> sp.Expr | float:
     """The basic reproduction number: how many people one case infects before anyone else is ill.
 
@@ -176,6 +179,7 @@ def r0_routes(
 ) -> dict[str, sp.Expr]: ...
 @overload
 def r0_routes(model: Model, params: Values, at: Values | None = None) -> pd.Series: ...
+@public
 def r0_routes(
     model: Model, params: Values | None = None, at: Values | None = None
 ) -> dict[str, sp.Expr] | pd.Series:

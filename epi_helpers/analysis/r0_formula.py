@@ -12,8 +12,8 @@ from epi_helpers.analysis.infection_free_formula import infection_free_formula
 from epi_helpers.analysis.linearisation import check_form, given_state, no_exit
 from epi_helpers.analysis.patience import within_seconds
 from epi_helpers.analysis.signs import sign
-from epi_helpers.model.declaration import Model
 from epi_helpers.model.flows import Flow, net_inflow
+from epi_helpers.model.model import Model
 from epi_helpers.model.validation import Values
 
 MAX_INFECTED = 20

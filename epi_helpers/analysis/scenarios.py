@@ -10,11 +10,12 @@ import pandas as pd
 
 from epi_helpers.analysis.healthy import NoThreshold
 from epi_helpers.analysis.linearisation import linearise
-from epi_helpers.model.declaration import Model
+from epi_helpers.model.errors import public
 from epi_helpers.model.events import Changes, Pulses, read_changes
+from epi_helpers.model.model import Model
 from epi_helpers.model.validation import Values, named
-from epi_helpers.solve.landmarks import end_day, highest_point, why_no_peak
-from epi_helpers.solve.simulation import simulate
+from epi_helpers.solve.peaks import end_day, highest_point, why_no_peak
+from epi_helpers.solve.simulate import simulate
 
 # A smaller population, unless it starts from whole numbers, is taken to be in fractions.
 FEWEST_PEOPLE = 10
@@ -53,6 +54,7 @@ def overridden(
     return rates, counts
 
 
+@public
 def run_scenarios(
     model: Model,
     params: Values,
@@ -174,6 +176,7 @@ def _is_in_fractions(run: Run) -> bool:
     return counts.sum(axis=1).max() < FEWEST_PEOPLE and not starts_whole
 
 
+@public
 def summarise(runs: Mapping[str, Run], below: float | None = None) -> pd.DataFrame:
     """A table that compares scenarios, counting all the infected together.
 

@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.stats import qmc, rankdata
 
+from epi_helpers.model.errors import public
 from epi_helpers.model.validation import number
 
 Ranges = Mapping[str, tuple[float, float]]
@@ -24,6 +25,7 @@ def log_bounds(ranges: Ranges) -> np.ndarray:
     return np.log(ends).T
 
 
+@public
 def draw(ranges: Ranges, count: int, seed: int = 0) -> dict[str, np.ndarray]:
     """Draw many sets of inputs, spread evenly over their ranges.
 
@@ -59,6 +61,7 @@ def draw(ranges: Ranges, count: int, seed: int = 0) -> dict[str, np.ndarray]:
     return dict(zip(ranges, values.T, strict=True))
 
 
+@public
 def prcc(draws: Mapping[str, ArrayLike], outcome: ArrayLike) -> pd.Series:
     """Partial rank correlation coefficients: how steadily an outcome follows each input.
 

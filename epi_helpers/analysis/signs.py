@@ -2,7 +2,10 @@
 
 import sympy as sp
 
+from epi_helpers.model.errors import public
 
+
+@public
 def sign(expression: sp.Expr | float) -> int | None:
     """The sign of an expression, if it is the same for all positive values of the symbols.
 

@@ -9,8 +9,9 @@ import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from epi_helpers.model.compiled import evaluator
-from epi_helpers.model.declaration import Model
+from epi_helpers.model.compile import evaluator
+from epi_helpers.model.errors import public
+from epi_helpers.model.model import Model
 from epi_helpers.model.validation import Values, named
 
 
@@ -18,6 +19,7 @@ from epi_helpers.model.validation import Values, named
 def jacobian(model: Model, params: None = None, at: Values | None = None) -> sp.Matrix: ...
 @overload
 def jacobian(model: Model, params: Values, at: Values | None = None) -> np.ndarray: ...
+@public
 def jacobian(
     model: Model, params: Values | None = None, at: Values | None = None
 ) -> sp.Matrix | np.ndarray:
@@ -80,6 +82,7 @@ def _jacobian_entries(model: Model) -> Callable[..., np.ndarray]:
     return evaluator(model, list(jacobian(model)))
 
 
+@public
 def characteristic_polynomial(matrix: sp.MatrixBase | ArrayLike) -> list[Any]:
     """The polynomial whose roots are the eigenvalues of a matrix, det(x I - matrix).
 
@@ -117,6 +120,7 @@ class RouthHurwitz:
     stable: bool | None
 
 
+@public
 def routh_hurwitz(coefficients: Sequence[float | sp.Expr] | np.ndarray) -> RouthHurwitz:
     """Test whether all the roots of a polynomial have negative real parts, without finding them.
 

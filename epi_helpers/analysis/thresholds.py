@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
-from epi_helpers.analysis.infection_free import infection_free
+from epi_helpers.analysis.disease_free import infection_free
 from epi_helpers.analysis.linearisation import ROUNDED_BY_HAND, OpenChoice, given_state, linearise
 from epi_helpers.analysis.next_generation import r0
-from epi_helpers.model.declaration import Model
-from epi_helpers.model.validation import Values, doubt, known_name, named
+from epi_helpers.model.errors import doubt, public
+from epi_helpers.model.model import Model
+from epi_helpers.model.validation import Values, known_name, named
 
 RELATIVE_STEP = 1e-5
 DOUBLINGS = 40
@@ -19,6 +20,7 @@ DOUBLINGS = 40
 Excess = Callable[[float], float | None]
 
 
+@public
 def elasticities(model: Model, params: Values, at: Values | None = None) -> pd.Series:
     """The percentage change of R0 for a 1% change of each parameter.
 
@@ -64,6 +66,7 @@ def _relative_slope(model: Model, values: dict[str, float], name: str, at: Value
         return (3 * moved(0) - 4 * moved(-1) + moved(-2)) / (2 * RELATIVE_STEP)
 
 
+@public
 def critical_value(model: Model, params: Values, name: str, at: Values | None = None) -> float:
     """The value of one parameter at which R0 = 1, with the others held fixed.
 

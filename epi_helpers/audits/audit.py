@@ -3,14 +3,15 @@
 from importlib import import_module
 
 from epi_helpers.audits.auditor import Auditor
-from epi_helpers.model.declaration import Model
-from epi_helpers.model.validation import doubt
+from epi_helpers.model.errors import doubt, public
+from epi_helpers.model.model import Model
 from epi_helpers.verdicts.bundle import papers
 from epi_helpers.verdicts.edits import bundled_name
 from epi_helpers.verdicts.ledger import Ledger
 from epi_helpers.verdicts.paper import Paper
 
 
+@public
 def audit(paper: Paper, model: Model, *, refit: bool = False) -> Ledger:
     """Judge every claim of a bundled paper, on the model that you give.
 

@@ -4,7 +4,7 @@ import functools
 from collections.abc import Mapping
 
 from epi_helpers.analysis.scenarios import Run, run_scenarios
-from epi_helpers.model.declaration import Model
+from epi_helpers.model.model import Model
 from epi_helpers.model.validation import Values
 from epi_helpers.verdicts.dossier import Evidence, FurtherResult
 from epi_helpers.verdicts.formulas import Comparison, Formula

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from epi_helpers.analysis.signs import sign
-from epi_helpers.model.declaration import Model
+from epi_helpers.model.model import Model
 
 
 def is_zero(expression: sp.Expr) -> bool:

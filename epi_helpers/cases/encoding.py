@@ -3,7 +3,7 @@
 import codecs
 from pathlib import Path
 
-from epi_helpers.model.validation import doubt
+from epi_helpers.model.errors import doubt
 
 # UTF-32 comes first, because one of its marks begins with a mark of UTF-16.
 BYTE_ORDER_MARKS = {

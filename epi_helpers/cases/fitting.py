@@ -19,13 +19,15 @@ from epi_helpers.cases.search import Surface, central_slopes, maximise_likelihoo
 from epi_helpers.cases.targets import Counts, Observe, Target, read_targets
 from epi_helpers.cases.timeline import Timeline, When, plain_index
 from epi_helpers.cases.unknowns import Unknowns, reporting_of
-from epi_helpers.model.declaration import Model
-from epi_helpers.model.validation import Values, doubt, named, number, unknown, whole_days
+from epi_helpers.model.errors import doubt, public
+from epi_helpers.model.model import Model
+from epi_helpers.model.validation import Values, named, number, unknown, whole_days
 
 # The noise can only be estimated from counts beyond the one that each unknown uses up.
 LEAST_SPARE_COUNTS = 2
 
 
+@public
 def fit(
     model: Model,
     params: Values,

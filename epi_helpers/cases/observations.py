@@ -13,7 +13,7 @@ import pandas as pd
 from epi_helpers.cases.meanings import question_one_way_counts
 from epi_helpers.cases.targets import Target
 from epi_helpers.cases.timeline import Timeline, in_words, plain_index
-from epi_helpers.model.declaration import Model
+from epi_helpers.model.model import Model
 from epi_helpers.model.validation import number
 
 # What may have become of the cases of a day that is blank in a file of daily counts.

@@ -11,10 +11,10 @@ import sympy as sp
 from epi_helpers.analysis.next_generation import r0
 from epi_helpers.cases.targets import Target
 from epi_helpers.cases.unknowns import Inputs, Unknowns, reporting_of
-from epi_helpers.model.declaration import Model
 from epi_helpers.model.flows import Flow
+from epi_helpers.model.model import Model
 from epi_helpers.model.validation import Values
-from epi_helpers.solve.simulation import only_the_rows_matter, simulate
+from epi_helpers.solve.simulate import only_the_rows_matter, simulate
 
 TIME = sp.Symbol("t")
 # The parameter that stands for t in a model whose rates are held still.

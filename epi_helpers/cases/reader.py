@@ -1,7 +1,6 @@
 """Read reported cases from a publisher's file or a person's own table, rightly or not at all."""
 
 import os
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -12,6 +11,7 @@ from epi_helpers.cases.options import COLUMNS, Options, Question, Refusal, check
 from epi_helpers.cases.result import joined
 from epi_helpers.cases.sources import Source, name_of
 from epi_helpers.cases.tables import Counts, read_table
+from epi_helpers.model.errors import doubt, public
 
 __all__ = ["COLUMNS", "read_cases"]
 
@@ -21,6 +21,7 @@ MOST_BYTES_RETRIED = 10_000_000
 MOST_ROWS_RETRIED = 100_000
 
 
+@public
 def read_cases(
     path: str | Path | pd.DataFrame,
     place: str | None = None,
@@ -102,7 +103,7 @@ def read_cases(
         raise _refusal(error, source, options, account) from None
     if warn:
         for note in account.notes:
-            warnings.warn(f"{name_of(source)}: {note}", stacklevel=2)
+            doubt(f"{name_of(source)}: {note}")
     return cases
 
 

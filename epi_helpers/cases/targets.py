@@ -6,8 +6,8 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from epi_helpers.model.declaration import Model
 from epi_helpers.model.flows import Link
+from epi_helpers.model.model import Model
 from epi_helpers.model.validation import known_name, unknown
 
 Observe = str | Link | Sequence[Link]

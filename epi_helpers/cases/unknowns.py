@@ -8,7 +8,7 @@ import numpy as np
 from epi_helpers.analysis.sensitivity import Ranges
 from epi_helpers.cases.scale import Scale
 from epi_helpers.cases.timeline import Timeline, When
-from epi_helpers.model.declaration import Model
+from epi_helpers.model.model import Model
 from epi_helpers.model.validation import Values, named
 
 
@@ -39,6 +39,11 @@ class Unknowns:
         self._compartments = model.compartments
         allowed = [*self._parameters, *self._compartments, "reporting"]
         allowed.extend(reporting_of(name) for name in series)
+        if not hasattr(free, "items"):
+            raise ValueError(
+                "Give each free input with the range in which to search for it, as in "
+                f'free={{"beta": (0.01, 2)}}, and not as {free!r}.'
+            )
         self.ranges = named(free, allowed, "free input")
 
         free_rates = [name for name in self.ranges if name in self._parameters]

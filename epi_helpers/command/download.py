@@ -8,7 +8,7 @@ from tqdm import tqdm
 
 from epi_helpers.cases.reader import COLUMNS
 from epi_helpers.command import store
-from epi_helpers.model.validation import doubt
+from epi_helpers.model.errors import doubt
 
 ARCHIVE = (
     "https://raw.githubusercontent.com/CSSEGISandData/COVID-19/master/"

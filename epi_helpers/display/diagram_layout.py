@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from epi_helpers.display.diagram_routes import Rectangle, best_label_place, best_route
-from epi_helpers.model.declaration import Model
 from epi_helpers.model.flows import Flow
-from epi_helpers.model.roles import groups_of, names_in
+from epi_helpers.model.model import Model
+from epi_helpers.model.structure import groups_of, names_in
 from epi_helpers.model.validation import named
 
 # {compartment: (column, row)}

@@ -15,12 +15,13 @@ from epi_helpers.analysis.scenarios import merged_changes, overridden, take_out
 from epi_helpers.display.explorer_canvas import ExplorerCanvas
 from epi_helpers.display.explorer_controls import LABEL_STYLE, ParameterControl
 from epi_helpers.display.series import Start
-from epi_helpers.model.declaration import Model
+from epi_helpers.model.errors import public
 from epi_helpers.model.events import Pulses, read_pulses
+from epi_helpers.model.model import Model
 from epi_helpers.model.rounding import readable
 from epi_helpers.model.validation import Values, named, whole_days
-from epi_helpers.solve.landmarks import highest_point
-from epi_helpers.solve.simulation import simulate
+from epi_helpers.solve.peaks import highest_point
+from epi_helpers.solve.simulate import simulate
 
 # The keys of `controls`. Each has a space, so that no parameter can have the same name.
 MENU = "Scenario menu"
@@ -104,6 +105,7 @@ class Explorer:
     >>> explorer.figure.savefig("more_contact.pdf")
     """
 
+    @public
     def __init__(
         self,
         model: Model,
@@ -161,6 +163,7 @@ class Explorer:
         """The matplotlib Figure. A change shows at the next move, or when shown again."""
         return self._canvas.hand_out_figure()
 
+    @public
     def reset(self, _: object = None) -> None:
         """Return every slider to the values of the scenario in the menu.
 

@@ -14,7 +14,7 @@ from PIL import Image
 from epi_helpers.display.palette import line_looks
 from epi_helpers.display.picture import DPI
 from epi_helpers.display.style import set_scale, style_axes, symbol
-from epi_helpers.model.declaration import Model
+from epi_helpers.model.model import Model
 
 # The axis leaves this much room above a curve, so that small moves fit without a new scale.
 HEADROOM = 1.5

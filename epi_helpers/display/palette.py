@@ -8,8 +8,8 @@ import numpy as np
 import sympy as sp
 from matplotlib.colors import to_hex, to_rgb
 
-from epi_helpers.model.declaration import Model
-from epi_helpers.model.roles import groups_of, is_dead_end, names_in, reachable, vanishes
+from epi_helpers.model.model import Model
+from epi_helpers.model.structure import groups_of, is_dead_end, names_in, reachable, vanishes
 
 # Okabe and Ito's colours for colour-blind readers, with Paul Tol's indigo and a grey.
 # The order is that in which markers are dealt, so a new vaccinated class takes nobody's marker.

@@ -10,8 +10,9 @@ from epi_helpers.analysis.equilibria import Equilibrium
 from epi_helpers.display.panels import Panels
 from epi_helpers.display.picture import Picture
 from epi_helpers.display.style import SERIES, numbers_in_full, style_axes, symbol
-from epi_helpers.model.declaration import Model
-from epi_helpers.model.validation import doubt, known_name
+from epi_helpers.model.errors import doubt, public
+from epi_helpers.model.model import Model
+from epi_helpers.model.validation import known_name
 
 # How far along its path each arrow stands.
 ARROW_SHARES = (0.15, 0.45, 0.75)
@@ -19,6 +20,7 @@ ARROW_SHARES = (0.15, 0.45, 0.75)
 SHORTEST_PATH = 0.03
 
 
+@public
 def plot_phase_plane(
     model: Model,
     curves: pd.DataFrame | Mapping[str, pd.DataFrame],

@@ -20,12 +20,14 @@ from epi_helpers.display.style import (
     style_axes,
     symbol,
 )
+from epi_helpers.model.errors import public
 
 BLUE, VERMILION = SERIES[:2]
 STABLE: dict[str, Any] = {"color": BLUE, "linestyle": "-", "linewidth": 2}
 UNSTABLE: dict[str, Any] = {"color": VERMILION, "linestyle": "--", "linewidth": 2}
 
 
+@public
 def plot_bars(bars: Mapping[str, pd.Series], *, alt: str, ax: Axes | None = None) -> Picture:
     """Plot a bar for each parameter, such as its effect on R0, with the longest on top.
 
@@ -67,6 +69,7 @@ def plot_bars(bars: Mapping[str, pd.Series], *, alt: str, ax: Axes | None = None
     return panels.picture(alt)
 
 
+@public
 def plot_bifurcation(
     branches: pd.DataFrame | Mapping[str, pd.DataFrame], *, alt: str, ax: Axes | None = None
 ) -> Picture:
@@ -112,6 +115,7 @@ def plot_bifurcation(
     return panels.picture(alt)
 
 
+@public
 def plot_fit(fit: Fit, *, alt: str, ylabel: str | Mapping[str, str] | None = None) -> Picture:
     """Plot a fitted model against the reported counts, and the residuals in a second panel.
 

@@ -10,10 +10,12 @@ from epi_helpers.display.panels import Panels
 from epi_helpers.display.picture import Picture
 from epi_helpers.display.series import Numbers, Start, as_runs, as_series, time_label, times
 from epi_helpers.display.style import SERIES, start_at_nobody, style_axes
+from epi_helpers.model.errors import public
 
 VERMILION = SERIES[1]
 
 
+@public
 def plot_bands(
     draws: Mapping[str, np.ndarray],
     *,
@@ -73,6 +75,7 @@ def plot_bands(
     return panels.picture(alt)
 
 
+@public
 def plot_runs(
     runs: np.ndarray,
     *,

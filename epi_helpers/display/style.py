@@ -5,7 +5,7 @@ import sympy as sp
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
-from epi_helpers.model.typeset import latex
+from epi_helpers.model.latex import latex
 
 # The colour-blind-safe palette of Okabe and Ito, for lines that are not compartments.
 SERIES = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999"]

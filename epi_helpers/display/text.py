@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 import sympy as sp
 
+from epi_helpers.model.errors import public
+from epi_helpers.model.latex import latex
 from epi_helpers.model.rounding import text_and_html
-from epi_helpers.model.typeset import latex
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Shown:
         return self.data, self.metadata or {}
 
 
+@public
 def table(
     data: pd.DataFrame | pd.Series | Mapping | Iterable,
     digits: int = 4,
@@ -68,6 +70,7 @@ def table(
     return Shown(text, {"text/html": html})
 
 
+@public
 def show(
     formulas: Mapping[str, sp.Basic | sp.MatrixBase | float],
     short: Mapping[str, sp.Expr] | None = None,

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from operator import itemgetter
 from typing import Any
 
-from epi_helpers.model.declaration import Model
 from epi_helpers.model.expressions import TIME
 from epi_helpers.model.flows import Flow, read_flow
+from epi_helpers.model.model import Model
 from epi_helpers.model.validation import Values, known_name, named, number, unknown
 
 # {day: {parameter: new value}}. A day is a number, or text that spells one.

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import sympy as sp
 
-from epi_helpers.model import roles
+from epi_helpers.model import structure
 from epi_helpers.model.pairing import Amount, Pairing
 from epi_helpers.model.terms import Sum, add_to
 
@@ -49,7 +49,7 @@ def _same_sign(pairing: Pairing) -> Iterator[Finding]:
         for amount in amounts:
             by_kind.setdefault(amount.kind, []).append(amount)
         for amount in amounts:
-            if not roles.vanishes(amount.kind, [amount.compartment]):
+            if not structure.vanishes(amount.kind, [amount.compartment]):
                 continue
             twins = _twins(amount, by_kind[amount.kind])
             if twins and not _may_share_a_sign(pairing, amount, twins):
@@ -89,15 +89,15 @@ def _may_share_a_sign(pairing: Pairing, amount: Amount, twins: list[Amount]) -> 
     if name in pairing.infected:
         is_fed = any(target == name for _, target in pairing.moves)
         return not is_fed and all(pairing.is_counter(twin.compartment) for twin in twins)
-    is_mutual = all(roles.vanishes(twin.kind, [twin.compartment]) for twin in twins)
-    return is_mutual and not roles.names_in(amount.kind).intersection(pairing.infected)
+    is_mutual = all(structure.vanishes(twin.kind, [twin.compartment]) for twin in twins)
+    return is_mutual and not structure.names_in(amount.kind).intersection(pairing.infected)
 
 
 def _deaths_gained(pairing: Pairing) -> Iterator[Finding]:
     """A compartment that grows at the rate at which the others die, as in -(gamma - mu)*I."""
     deaths = pairing.common_deaths()
     # Births fill the first compartment, and may do so at the death rate. Later ones have no births.
-    later = roles.reachable(pairing.infected, pairing.moves) - _susceptibles(pairing)
+    later = structure.reachable(pairing.infected, pairing.moves) - _susceptibles(pairing)
     for gain in pairing.gains:
         name = gain.compartment
         dying = deaths.get(gain.rate / sp.Symbol(name), set())
@@ -132,7 +132,7 @@ def _wrong_compartment(pairing: Pairing) -> Iterator[Finding]:
         losses.setdefault(pairing.constants(loss.kind), []).append(loss)
     for gain in pairing.gains:
         constants = pairing.constants(gain.kind)
-        if not constants or roles.names_in(gain.kind).isdisjoint(pairing.compartments):
+        if not constants or structure.names_in(gain.kind).isdisjoint(pairing.compartments):
             continue
         alike = losses.get(constants, [])
         # A rate that an equation both gains and loses by is a turnover, as in xi*(I - W).
@@ -191,7 +191,7 @@ def _is_contact(pairing: Pairing, kind: sp.Expr, healthy: str) -> bool:
     """Whether a product needs both the infected and this uninfected compartment."""
     if healthy in pairing.infected:
         return False
-    return roles.vanishes(kind, [healthy]) and roles.vanishes(kind, pairing.infected)
+    return structure.vanishes(kind, [healthy]) and structure.vanishes(kind, pairing.infected)
 
 
 def _infections_from_nowhere(pairing: Pairing) -> Iterator[Finding]:
@@ -199,7 +199,7 @@ def _infections_from_nowhere(pairing: Pairing) -> Iterator[Finding]:
     for gain in pairing.gains:
         if gain.compartment not in pairing.infected:
             continue
-        for name in sorted(roles.names_in(gain.kind).intersection(pairing.compartments)):
+        for name in sorted(structure.names_in(gain.kind).intersection(pairing.compartments)):
             if _is_contact(pairing, gain.kind, name):
                 yield f"{_arrives(gain)}: d{name}/dt does not lose it.", [gain]
 
@@ -238,7 +238,7 @@ def _are_offspring(pairing: Pairing, gain: Amount, parents: str) -> bool:
         if pairing.is_birth(other) or other.compartment == gain.compartment:
             return True
     healthy = [link for link in pairing.moves if set(link).isdisjoint(pairing.infected)]
-    return parents in roles.reachable([gain.compartment], healthy)
+    return parents in structure.reachable([gain.compartment], healthy)
 
 
 def _losses_from_the_empty(pairing: Pairing) -> Iterator[Finding]:
@@ -253,16 +253,16 @@ def _losses_from_the_empty(pairing: Pairing) -> Iterator[Finding]:
                 f"d{name}/dt loses {_written(loss.rate)} even when {name} is empty, "
                 f"so {name} can become negative."
             )
-            for word in sorted(roles.names_in(loss.rate).difference(pairing.compartments)):
+            for word in sorted(structure.names_in(loss.rate).difference(pairing.compartments)):
                 if name in word:
                     sentence += f" {word} is read as one name: to multiply, write *."
             yield sentence, [loss]
 
 
 def _stops_when_empty(product: sp.Expr, name: str) -> bool:
-    if roles.vanishes(product, [name]):
+    if structure.vanishes(product, [name]):
         return True
-    if name not in roles.names_in(product):
+    if name not in structure.names_in(product):
         return False
     # min(v, S) is only zero once v is known to be positive.
     values = dict.fromkeys(product.free_symbols, ORDINARY_VALUE)

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from epi_helpers.model import roles
+from epi_helpers.model import structure
 from epi_helpers.model.expressions import POPULATION
 from epi_helpers.model.flows import Link
 from epi_helpers.model.terms import Expander, Sum, Term, add_to, as_expression, multiply, negated
@@ -72,7 +72,7 @@ class Pairing:
         self._mentioned: set[str] = set()
         for term in terms:
             for product in term.products:
-                self._mentioned |= roles.names_in(product)
+                self._mentioned |= structure.names_in(product)
 
         self._pair()
         # What is left over shows which brackets and which factors were misread.
@@ -136,7 +136,7 @@ class Pairing:
         for source, target in self.moves:
             if (source in self.infected) != (target in self.infected):
                 changing.add(source)
-        for group in roles.connected(self.compartments, links):
+        for group in structure.connected(self.compartments, links):
             if changing.intersection(group):
                 found.update(group)
         return found
@@ -212,7 +212,9 @@ class Pairing:
         self.losses = [loss for loss in self.losses if loss.products and loss not in self.unborn]
 
     def _is_unlikely_source(self, loss: Amount) -> tuple[bool, bool]:
-        return not roles.vanishes(loss.kind, [loss.compartment]), loss.compartment in self.infected
+        return not structure.vanishes(
+            loss.kind, [loss.compartment]
+        ), loss.compartment in self.infected
 
     def _draw(self, gain: Amount, losses: Iterable[Amount], whole: bool) -> None:
         """Take a gain out of the first loss that covers it, or that equals it if `whole`."""
@@ -228,7 +230,7 @@ class Pairing:
                 gain.products = {}
 
     def _lowers_births(self, loss: Amount, births: Iterable[Amount]) -> bool:
-        if roles.vanishes(loss.kind, [loss.compartment]):
+        if structure.vanishes(loss.kind, [loss.compartment]):
             return False
         for birth in births:
             rate = self.constants(birth.kind)
@@ -278,7 +280,7 @@ class Pairing:
                 continue
             products = multiply([{rest: sp.S.One}, self._expander.open(bracket, compartment)])
             deaths = [one for one, coefficient in products.items() if coefficient < 0]
-            if deaths and all(roles.vanishes(one, [compartment]) for one in deaths):
+            if deaths and all(structure.vanishes(one, [compartment]) for one in deaths):
                 return products
         return {}
 
@@ -315,7 +317,7 @@ class Pairing:
         self.moves = {link: rate for link, rate in self.moves.items() if rate}
 
     def _is_correction(self, product: sp.Expr, source: str, target: str) -> bool:
-        if not roles.vanishes(product, [target]):
+        if not structure.vanishes(product, [target]):
             return False
         cures = source in self.infected and target not in self.infected
-        return cures or not roles.vanishes(product, [source])
+        return cures or not structure.vanishes(product, [source])

@@ -4,17 +4,17 @@ from collections.abc import Collection, Sequence
 
 import sympy as sp
 
-from epi_helpers.model import roles
+from epi_helpers.model import structure
+from epi_helpers.model.errors import doubt
 from epi_helpers.model.expressions import POPULATION
 from epi_helpers.model.flows import Flow
-from epi_helpers.model.validation import doubt
 
 
 def question_population(
     people: Sequence[str], flows: Sequence[Flow], carriers: Collection[str]
 ) -> None:
     """Warn if N, left to its default, adds up two species or counts the dead."""
-    groups = roles.groups_of(people, flows)
+    groups = structure.groups_of(people, flows)
     if _infect_only_each_other(groups, flows, carriers):
         parts = " and ".join(" + ".join(group) for group in groups)
         doubt(
@@ -24,7 +24,7 @@ def question_population(
     if not _has_births_and_deaths(flows, carriers):
         return
     for name in people:
-        if name not in carriers and roles.is_dead_end(name, flows):
+        if name not in carriers and structure.is_dead_end(name, flows):
             living = " + ".join(other for other in people if other != name)
             doubt(
                 f"N counts {name}, which nobody leaves, so N grows for ever. If {name} is a tally, "
@@ -40,9 +40,9 @@ def _infect_only_each_other(
     sick_people = everyone.intersection(carriers)
     for group in groups:
         infectors: set[str] = set()
-        for flow in roles.entries(flows, carriers):
+        for flow in structure.entries(flows, carriers):
             if flow.source in group:
-                infectors |= roles.names_in(flow.rate) & sick_people
+                infectors |= structure.names_in(flow.rate) & sick_people
         if infectors and infectors.isdisjoint(group):
             return True
     return False
@@ -50,7 +50,7 @@ def _infect_only_each_other(
 
 def _has_births_and_deaths(flows: Sequence[Flow], carriers: Collection[str]) -> bool:
     outside = [flow for flow in flows if None in flow.link]
-    natural = [flow for flow in outside if not roles.vanishes(flow.rate, carriers)]
+    natural = [flow for flow in outside if not structure.vanishes(flow.rate, carriers)]
     has_births = any(flow.source is None for flow in natural)
     return has_births and any(flow.target is None for flow in natural)
 

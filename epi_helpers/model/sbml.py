@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING
 import sympy as sp
 from sympy.printing.str import StrPrinter
 
-from epi_helpers.model.compiled import switches_of
-from epi_helpers.model.declaration import Model
+from epi_helpers.model.compile import switches_of
+from epi_helpers.model.errors import public
 from epi_helpers.model.events import Changes, Moves, Pulses, read_changes, read_pulses
 from epi_helpers.model.expressions import TIME
 from epi_helpers.model.flows import Flow, net_inflow
+from epi_helpers.model.model import Model
 from epi_helpers.model.switches import Switch
 from epi_helpers.model.validation import Values
 
@@ -35,6 +36,7 @@ PLAIN_NAME = re.compile(r"[A-Za-z]\w*", re.ASCII)
 UNLESS_ZERO = sp.Function("unless_zero")
 
 
+@public
 def to_sbml(
     model: Model,
     params: Values,

@@ -1,14 +1,13 @@
 """Check the names and numbers that users give, with errors that name the culprit."""
 
 import difflib
-import inspect
 import math
-import warnings
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
+from epi_helpers.model.errors import doubt
 from epi_helpers.model.pasted import plain_names, spelt_out
 
 MAX_DAYS = 400_000
@@ -36,16 +35,6 @@ def unknown(name: object, known: Collection[str], what: str) -> ValueError:
     if len(known) > MAX_CHOICES_LISTED:
         choices += ", …"
     return ValueError(f"{message} Choices: {choices or 'none'}.")
-
-
-def doubt(message: str) -> None:
-    """Warn the user, and point at their own line of code rather than at ours."""
-    frame = inspect.currentframe()
-    level = 1
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("epi_helpers."):
-        frame = frame.f_back
-        level += 1
-    warnings.warn(message, UserWarning, stacklevel=level)
 
 
 def number(name: str, value: Any, signed: bool = False) -> float:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from epi_helpers.model.declaration import Model
+from epi_helpers.model.model import Model
 from epi_helpers.model.validation import Values, named, number
 
 

@@ -6,11 +6,11 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 import sympy as sp
 
-from epi_helpers.model.compiled import evaluator, switches_of
-from epi_helpers.model.declaration import Model
+from epi_helpers.model.compile import evaluator, switches_of
+from epi_helpers.model.errors import doubt
 from epi_helpers.model.expressions import TIME
 from epi_helpers.model.flows import Flow
-from epi_helpers.model.validation import doubt
+from epi_helpers.model.model import Model
 from epi_helpers.solve.schedule import Leg
 
 # A count or a rate that is off by less than this share of a count is off only by rounding.

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.integrate import ODEintWarning, odeint
 
-from epi_helpers.model.compiled import Slopes
+from epi_helpers.model.compile import Slopes
 
 MAX_STEPS_BETWEEN_TIMES = 100_000
 # LSODA's own choice of a first step squares slope/atol for an empty compartment, which overflows

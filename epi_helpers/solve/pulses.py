@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from epi_helpers.model.compiled import Totals, evaluator
-from epi_helpers.model.declaration import Model
+from epi_helpers.model.compile import Totals, evaluator
 from epi_helpers.model.events import Moves
+from epi_helpers.model.model import Model
 from epi_helpers.solve.schedule import Leg, broadcast
 
 # Amounts that should add up to a whole compartment may exceed it by this share.

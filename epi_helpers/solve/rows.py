@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epi_helpers.model.declaration import Model
-from epi_helpers.model.validation import MAX_DAYS, doubt, number, whole_days
+from epi_helpers.model.errors import doubt
+from epi_helpers.model.model import Model
+from epi_helpers.model.validation import MAX_DAYS, number, whole_days
 
 # Times that differ by less than this share of a step are the same, but for rounding.
 SAME_TIME = 1e-9

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from epi_helpers.model.compiled import evaluator, switches_of
-from epi_helpers.model.declaration import Model
+from epi_helpers.model.compile import evaluator, switches_of
 from epi_helpers.model.events import Changes, Moves, Pulses, read_changes, read_pulses
 from epi_helpers.model.expressions import TIME
+from epi_helpers.model.model import Model
 from epi_helpers.model.switches import InclusiveSwitch
 from epi_helpers.solve.rows import Rows
 

@@ -4,10 +4,10 @@ import contextlib
 
 import numpy as np
 
-from epi_helpers.model.compiled import Totals, right_hand_side
-from epi_helpers.model.declaration import Model
-from epi_helpers.model.validation import doubt
-from epi_helpers.solve.passes import Job, Pass, make_pass
+from epi_helpers.model.compile import Totals, right_hand_side
+from epi_helpers.model.errors import doubt
+from epi_helpers.model.model import Model
+from epi_helpers.solve.integrate import Job, Pass, make_pass
 from epi_helpers.solve.pulses import PulseError
 from epi_helpers.solve.rows import Hump
 from epi_helpers.solve.schedule import Plan, legs

@@ -6,10 +6,10 @@ by itself, and one that would hold the others back is set aside to be solved alo
 
 import numpy as np
 
-from epi_helpers.model.compiled import right_hand_side
-from epi_helpers.model.declaration import Model
-from epi_helpers.solve import dormand_prince as method
-from epi_helpers.solve.passes import longest_step
+from epi_helpers.model.compile import right_hand_side
+from epi_helpers.model.model import Model
+from epi_helpers.solve import dop853 as method
+from epi_helpers.solve.integrate import longest_step
 from epi_helpers.solve.rows import Rows, infected_columns
 from epi_helpers.solve.schedule import Leg
 

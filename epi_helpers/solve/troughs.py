@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epi_helpers.model.compiled import Slopes
+from epi_helpers.model.compile import Slopes
 
 # The equations are tested again whenever the counts have moved by this share of their peaks.
 MOVEMENT = 0.05

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.integrate import LSODA
 
-from epi_helpers.solve.ensembles import MAX_BYTES
+from epi_helpers.solve.ensemble import MAX_BYTES
 from epi_helpers.solve.event_rates import EventRates
 from epi_helpers.solve.schedule import Leg
 

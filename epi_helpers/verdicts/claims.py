@@ -4,7 +4,8 @@ import copy
 import datetime
 from typing import Any
 
-from epi_helpers.model.validation import Values, doubt, named, unknown
+from epi_helpers.model.errors import doubt
+from epi_helpers.model.validation import Values, named, unknown
 from epi_helpers.verdicts.dossier import OUR_INPUTS, PRINTED
 
 KINDS = ("r0", "peak_height", "peak_date", "end_date", "outcome", "formula", "theorem")

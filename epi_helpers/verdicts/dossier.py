@@ -10,7 +10,7 @@ from typing import Any, Literal
 import pandas as pd
 
 from epi_helpers.model.expressions import parse
-from epi_helpers.model.typeset import aligned, latex
+from epi_helpers.model.latex import aligned, latex
 from epi_helpers.model.validation import Values, named
 
 PRINTED = "printed"

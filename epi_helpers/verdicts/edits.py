@@ -8,7 +8,7 @@ from typing import Any
 
 import sympy as sp
 
-from epi_helpers.model.declaration import Model
+from epi_helpers.model.model import Model
 from epi_helpers.model.validation import Values, canonical, number
 from epi_helpers.verdicts.bundle import DATA, papers
 from epi_helpers.verdicts.formats import read_toml

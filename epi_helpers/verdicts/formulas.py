@@ -8,9 +8,9 @@ from typing import TypeAlias
 import sympy as sp
 
 from epi_helpers.model.expressions import parse
+from epi_helpers.model.latex import latex
 from epi_helpers.model.pasted import spelt_out
 from epi_helpers.model.rounding import readable
-from epi_helpers.model.typeset import latex
 from epi_helpers.model.validation import Values, canonical, number
 
 Formula: TypeAlias = str | float | sp.Expr | sp.MatrixBase | Sequence["Formula"]

@@ -13,10 +13,11 @@ import sympy as sp
 from epi_helpers.analysis import conventions
 from epi_helpers.analysis.scenarios import Run
 from epi_helpers.display.text import Shown
-from epi_helpers.model.declaration import Model
+from epi_helpers.model.errors import doubt, public
+from epi_helpers.model.latex import latex
+from epi_helpers.model.model import Model
 from epi_helpers.model.pasted import spelt_out
-from epi_helpers.model.typeset import latex
-from epi_helpers.model.validation import Values, doubt, named, number, unknown
+from epi_helpers.model.validation import Values, named, number, unknown
 from epi_helpers.verdicts import agreement, formulas, sizes, views
 from epi_helpers.verdicts.agreement import Finding
 from epi_helpers.verdicts.claims import (
@@ -121,6 +122,7 @@ class Ledger:
     'calibrated'
     """
 
+    @public
     def __init__(
         self,
         claims: Mapping[str, Values],
@@ -142,6 +144,7 @@ class Ledger:
 
     # Giving verdicts.
 
+    @public
     def judge(self, name: str, computed: float | str | np.bool_ | None, note: str = "") -> str:
         """Compare a computed value with a claim, and record the verdict.
 
@@ -180,6 +183,7 @@ class Ledger:
         finding = self._finding(name, claim, computed)
         return self._record(name, finding, note)
 
+    @public
     def judge_runs(self, runs: Mapping[str, Run]) -> None:
         """Judge every claim that can be read off a simulated scenario.
 
@@ -220,6 +224,7 @@ class Ledger:
             elif claim["kind"] in CURVE_KINDS:
                 self._judge_curve_of(name, run)
 
+    @public
     def compare(
         self, name: str, derived: Formula, at: Values | None = None, model: Model | None = None
     ) -> Comparison:
@@ -275,16 +280,19 @@ class Ledger:
 
     # For the audits.
 
+    @public
     def leave_unchecked(self, name: str, why: str) -> None:
         """Record that a claim cannot be tested."""
         nothing = Finding(agrees=False, printed=self._claim(name)["printed"], computed=None)
         self._record(name, nothing, why)
         self._records[name] |= {"verdict": "unchecked", "cause": None, "basis": None}
 
+    @public
     def waiting(self) -> list[str]:
         """The ids of the claims that have no verdict yet."""
         return [name for name in self.claims if name not in self._records]
 
+    @public
     def explain(self, name: str, evidence: Evidence) -> None:
         """Add the reasoning to a verdict. Judging the claim again drops it."""
         record = self._records[name]
@@ -300,6 +308,7 @@ class Ledger:
 
     # Reading what the paper prints.
 
+    @public
     def printed(self, kind: str) -> pd.DataFrame:
         """The printed values of one kind of claim, side by side.
 
@@ -329,6 +338,7 @@ class Ledger:
                 row[claim["compartment"]] = copy.deepcopy(claim["printed"])
         return pd.DataFrame.from_dict(rows, orient="index")
 
+    @public
     def formula(self, name: str, **shorthand: str) -> sp.Expr | sp.Matrix:
         """A printed formula, with its shorthand written out.
 
@@ -357,6 +367,7 @@ class Ledger:
         printed = self._claim(name)["printed"]
         return formulas.plain(formulas.written_out(printed, self._shorthand | shorthand))
 
+    @public
     def quote(self, name: str) -> Shown:
         """Show a claim as the paper prints it, with no verdict.
 
@@ -381,6 +392,7 @@ class Ledger:
 
     # Reading the verdicts. These are copies, so editing one cannot change the ledger.
 
+    @public
     def records(self) -> list[dict[str, Any]]:
         """Every claim with its verdict, as results.json stores them.
 
@@ -411,6 +423,7 @@ class Ledger:
             raise ValueError(f"{message} {self._ask_for_compartments(waiting)}".strip())
         return self._records_so_far()
 
+    @public
     def table(self, *kinds: str) -> pd.DataFrame:
         """The claims judged so far, as a table.
 
@@ -448,6 +461,7 @@ class Ledger:
         wanted = frame["kind"].isin(kinds or KINDS)
         return frame[wanted].set_index("id")
 
+    @public
     def show(self, *which: str, scenario: str | None = None) -> Shown:
         """Show judged claims beside what we compute, with their verdicts.
 
@@ -478,6 +492,7 @@ class Ledger:
             return Shown("There are no claims to judge.", {})
         return views.verdict_table(self._records_so_far(), self.claims, which, scenario)
 
+    @public
     def why(self, name: str) -> Shown:
         """Show one verdict with its reasons, as the page of evidence gives them.
 
@@ -505,6 +520,7 @@ class Ledger:
             raise ValueError(f"The claim {name} has no verdict yet.")
         return views.reasons(self._records[name])
 
+    @public
     def score(self) -> pd.DataFrame:
         """Count the verdicts. Every claim must have been judged.
 
@@ -534,6 +550,7 @@ class Ledger:
             del counts[NOT_MATCHED]
         return counts[counts.any(axis=1)]
 
+    @public
     def findings(self) -> pd.DataFrame:
         """What did not hold, told by cause, so that one slip counts once.
 

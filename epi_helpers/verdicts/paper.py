@@ -1,7 +1,6 @@
 """A paper: its inputs and claims, the runs that test them, and the cases that were reported."""
 
 import datetime
-import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,9 +9,10 @@ import pandas as pd
 
 from epi_helpers.analysis.scenarios import Run, run_scenarios
 from epi_helpers.cases.reader import read_cases
-from epi_helpers.model.declaration import Model
+from epi_helpers.model.errors import doubt, public
+from epi_helpers.model.model import Model
 from epi_helpers.model.rounding import readable
-from epi_helpers.model.validation import Values, canonical, doubt, named, number, unknown
+from epi_helpers.model.validation import Values, canonical, named, number, unknown
 from epi_helpers.verdicts import results, sizes, views
 from epi_helpers.verdicts.bundle import DATA, papers, sample_cases
 from epi_helpers.verdicts.edits import describe_edits, is_same_number
@@ -78,12 +78,14 @@ class Paper:
     ['birth rate', 'printed']
     """
 
+    @public
     def __init__(self, name: str | Path) -> None:
         self.folder = _find_folder(name)
         self._name = self.folder.resolve().name
         self._fill(read_inputs(self.folder), read_toml(self.folder / "claims.toml"))
 
     @classmethod
+    @public
     def from_dicts(
         cls,
         citation: str,
@@ -180,6 +182,7 @@ class Paper:
             causes=claims.get("causes"),
         )
 
+    @public
     def read(self, file: str) -> pd.DataFrame:
         """Read a CSV file from the paper's folder.
 
@@ -202,6 +205,7 @@ class Paper:
         """
         return read_table(self.folder / file)
 
+    @public
     def run(self, model: Model, at: Values | None = None) -> dict[str, Run]:
         """Simulate the paper's scenarios, and judge the claims that can be read off them.
 
@@ -253,6 +257,7 @@ class Paper:
         self._has_run = True
         return runs
 
+    @public
     def judge(self, model: Model, at: Values | None = None) -> Ledger:
         """Give a verdict on each claim that `run` has left without one.
 
@@ -291,6 +296,7 @@ class Paper:
         judge_remaining(self.ledger, model, self.params, at)
         return self.ledger
 
+    @public
     def infection_free(self, model: Model, at: Values | None = None) -> Values | None:
         """The state to pass as `at` to `r0`, `critical_value`, `elasticities` and `fit`.
 
@@ -323,6 +329,7 @@ class Paper:
             return at
         return sizes.state_from_counts(model, self.params, self.initial)
 
+    @public
     def note_edits(self, model: Model) -> str:
         """Warn if a bundled paper's model or inputs were edited, and return how, in words.
 
@@ -334,6 +341,7 @@ class Paper:
         self.ledger.dossier.edited = edited
         return edited
 
+    @public
     def plot(
         self,
         runs: Mapping[str, Run],
@@ -380,7 +388,7 @@ class Paper:
         'mine: R0 = 2.5'
         """
         # Imported here, so that reading a paper does not load matplotlib.
-        from epi_helpers.display.time_plots import plot_curves
+        from epi_helpers.display.curves import plot_curves
 
         chosen = named(dict.fromkeys(runs if names is None else names), runs, "scenario")
         if not chosen:
@@ -399,6 +407,7 @@ class Paper:
         model = next(iter(runs.values())).model
         return plot_curves(model, curves, columns, alt=alt, marks=marks, dashed=others, **options)
 
+    @public
     def reported(self, settings: Settings, first: str, last: str) -> pd.Series:
         """The running total of confirmed cases between two dates, to set beside the model.
 
@@ -444,6 +453,7 @@ class Paper:
 
         return totals_between(cases, source, first, last)
 
+    @public
     def save(
         self,
         output_dir: str | Path | None,
@@ -545,11 +555,10 @@ class Paper:
         name = self._reported_cases
         if name is None:
             sample = sample_cases()
-            warnings.warn(
+            doubt(
                 f"{self.folder / 'inputs.toml'} names no reported cases, so the sample series "
                 f"{sample.name} is used. To use another, put it in the same folder and add "
-                'reported_cases = "my_cases.csv" at the top of inputs.toml, or set cases_file.',
-                stacklevel=3,
+                'reported_cases = "my_cases.csv" at the top of inputs.toml, or set cases_file.'
             )
             return sample
         if not isinstance(name, str) or not name:

@@ -9,8 +9,9 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from epi_helpers.model.declaration import Model
-from epi_helpers.model.validation import Values, canonical, doubt, named, number, whole_days
+from epi_helpers.model.errors import doubt, public
+from epi_helpers.model.model import Model
+from epi_helpers.model.validation import Values, canonical, named, number, whole_days
 from epi_helpers.verdicts.case_options import CASE_OPTIONS, case_option, switch
 
 if TYPE_CHECKING:
@@ -87,6 +88,7 @@ def asked_for(output_dir: object) -> dict[str, Any]:
     return output_dir.asked if isinstance(output_dir, OutputDir) else {}
 
 
+@public
 def settings(namespace: dict[str, Any], model: Model, paper: "Paper | None" = None) -> Settings:
     """Read and check a notebook's parameters cell.
 

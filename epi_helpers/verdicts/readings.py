@@ -6,7 +6,7 @@ import pandas as pd
 
 from epi_helpers.analysis.scenarios import Run, end_of
 from epi_helpers.model.validation import canonical, number, unknown
-from epi_helpers.solve.landmarks import highest_point, why_no_peak
+from epi_helpers.solve.peaks import highest_point, why_no_peak
 from epi_helpers.verdicts.agreement import DATE_TOLERANCE, HEIGHT_TOLERANCE
 
 

@@ -15,9 +15,9 @@ import pandas as pd
 
 from epi_helpers import __version__
 from epi_helpers.analysis.scenarios import Run, end_of
+from epi_helpers.model.errors import doubt
 from epi_helpers.model.sbml import to_sbml
-from epi_helpers.model.validation import doubt
-from epi_helpers.solve.landmarks import highest_point, why_no_peak
+from epi_helpers.solve.peaks import highest_point, why_no_peak
 from epi_helpers.verdicts.checksums import checksum, notices, places_to_keep
 from epi_helpers.verdicts.formats import read_results
 

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import sympy as sp
 
-from epi_helpers.analysis.infection_free import infection_free
+from epi_helpers.analysis.disease_free import infection_free
 from epi_helpers.analysis.linearisation import OpenChoice, linearise, linearise_at
 from epi_helpers.analysis.scenarios import Run
-from epi_helpers.model.declaration import Model
+from epi_helpers.model.model import Model
 from epi_helpers.model.rounding import readable
 from epi_helpers.model.validation import Values
 

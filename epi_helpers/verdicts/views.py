@@ -10,8 +10,8 @@ import sympy as sp
 
 from epi_helpers.display.text import Shown, table
 from epi_helpers.model.expressions import parse
+from epi_helpers.model.latex import latex
 from epi_helpers.model.rounding import readable
-from epi_helpers.model.typeset import latex
 from epi_helpers.model.validation import canonical, unknown
 from epi_helpers.verdicts import formulas
 from epi_helpers.verdicts.claims import KINDS, Claim

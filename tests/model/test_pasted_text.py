@@ -6,7 +6,7 @@ import sympy as sp
 
 import epi_helpers as eh
 from epi_helpers.model.expressions import parse
-from epi_helpers.model.typeset import latex
+from epi_helpers.model.latex import latex
 
 
 @pytest.mark.parametrize(

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import epi_helpers as eh
-from epi_helpers.model.compiled import evaluator
+from epi_helpers.model.compile import evaluator
 from epi_helpers.model.expressions import parse
-from epi_helpers.model.typeset import latex
+from epi_helpers.model.latex import latex
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import pytest
 from conftest import RATES, SIR, TOWN, peak_error
 
 import epi_helpers as eh
-from epi_helpers.solve import ensembles
+from epi_helpers.solve import ensemble
 
 DECAY = eh.Model([("I", None, "k*I")], ["I"])
 
@@ -30,7 +30,7 @@ def test_a_fractional_power_empties_a_compartment_and_leaves_it_at_zero():
 
 def test_draws_that_step_together_follow_a_seasonal_rate(monkeypatch):
     # Without the one-by-one solver, which would cover up for a stepper that fails.
-    monkeypatch.delattr(ensembles, "solve")
+    monkeypatch.delattr(ensemble, "solve")
     model = eh.Model([("I", None, "k*(1 + cos(t))*I")], ["I"])
     rates, days = np.linspace(0.1, 0.3, 12), np.arange(11)
     curves = eh.ensemble(model, {"k": rates}, {"I": 1}, 10)
@@ -38,7 +38,7 @@ def test_draws_that_step_together_follow_a_seasonal_rate(monkeypatch):
 
 
 def test_a_failing_draw_is_named_by_its_place_in_the_whole_ensemble(monkeypatch):
-    monkeypatch.setattr(ensembles, "BATCH_BYTES", 100)
+    monkeypatch.setattr(ensemble, "BATCH_BYTES", 100)
     drain = eh.Model([("I", None, "k")], ["I"])
     with pytest.raises(ValueError, match="Draw 3: I turns negative"):
         eh.ensemble(drain, {"k": [0, 0, 0, 1]}, {"I": 1}, 5)

@@ -7,8 +7,8 @@ import pytest
 from conftest import RATES, SEIR, SIR, TOWN, peak_error
 
 import epi_helpers as eh
-from epi_helpers.model import compiled
-from epi_helpers.solve.simulation import only_the_rows_matter
+from epi_helpers.model import compile
+from epi_helpers.solve.simulate import only_the_rows_matter
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -146,7 +146,7 @@ def test_an_empty_start_may_divide_by_a_power_of_the_population(rate):
 @pytest.mark.parametrize("operands_for_a_layer", [0, 10**9])
 @pytest.mark.parametrize("rate", ["I/d", "I/d^2", "I/sqrt(d)", "(1 + d)*I/R", "(1 + d)*I/R^2"])
 def test_a_division_by_zero_is_named(monkeypatch, operands_for_a_layer, rate):
-    monkeypatch.setattr(compiled, "OPERANDS_FOR_A_LAYER", operands_for_a_layer)
+    monkeypatch.setattr(compile, "OPERANDS_FOR_A_LAYER", operands_for_a_layer)
     model = eh.Model([("I", "R", rate)], ["I"])
     # Running totals are part of the cache's key, so each kind of slopes is compiled afresh.
     totals = {"left": [("I", "R")]} if operands_for_a_layer else None

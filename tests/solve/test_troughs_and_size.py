@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 from scipy.stats import poisson
 
 import epi_helpers as eh
-from epi_helpers.model import compiled
+from epi_helpers.model import compile
 from epi_helpers.solve import single_run
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -86,7 +86,7 @@ def test_an_escape_probability_takes_one_pass(passes):
 @pytest.mark.parametrize("operands_for_a_layer", [0, 10**9])
 @pytest.mark.parametrize("totals", [(), ((("S", "I"),),)])
 def test_both_kinds_of_compiled_slopes_agree_with_sympy(monkeypatch, operands_for_a_layer, totals):
-    monkeypatch.setattr(compiled, "OPERANDS_FOR_A_LAYER", operands_for_a_layer)
+    monkeypatch.setattr(compile, "OPERANDS_FOR_A_LAYER", operands_for_a_layer)
     flows = [
         (None, "S", "a*(1 + cos(2*pi*t/7))/b + 3 + tan(pi/2 - t)"),
         ("S", "I", "a*S*I^0.9/N + S*R/(b + I) + S - S*exp(-a*I)*(1 - b)^R"),
@@ -97,7 +97,7 @@ def test_both_kinds_of_compiled_slopes_agree_with_sympy(monkeypatch, operands_fo
     model = eh.Model(flows, ["I"])
     point = {"a": 1.7, "b": 0.3, "S": 2.0, "I": 0.6, "R": 1.1, "t": 2.5}
     rates = [*model.equations.values()] + [model.all_flows[1].rate] * len(totals)
-    slopes = compiled.right_hand_side(model, totals).bind(2.0, 1.7, 0.3)
+    slopes = compile.right_hand_side(model, totals).bind(2.0, 1.7, 0.3)
     found = slopes(np.array([2.0, 0.6, 1.1] + [9.0] * len(totals)), 0.5)
     np.testing.assert_allclose(found, [float(rate.subs(point)) for rate in rates], rtol=1e-12)
 

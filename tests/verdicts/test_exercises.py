@@ -27,3 +27,19 @@ def test_a_students_answer(capsys, answer, reply):
 def test_percentages_fractions_and_nan_are_recognised(answer, reply, capsys):
     eh.check("primer-2", answer)
     assert reply in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    "exercise, answer, reply",
+    [
+        ("primer-doubling", (1, 87), "decimals with a point"),
+        ("primer-doubling", ("1,87",), "decimals with a point"),
+        ("primer-1", (7.541,), "percentage"),
+        ("primer-1", (-754.1,), "not the sign"),
+        ("primer-1", (700,), "too low. Give three figures.\n"),
+        ("primer-1", (2335.123,), "too high.\n"),
+    ],
+)
+def test_the_hint_fits_the_slip(exercise, answer, reply, capsys):
+    eh.check(exercise, *answer)
+    assert reply in capsys.readouterr().out

@@ -23,7 +23,7 @@ from epi_helpers.audits.oumarou_bisso.system import (
     repaired,
 )
 from epi_helpers.audits.oumarou_bisso.theorems import UNDECIDED
-from epi_helpers.model.typeset import latex
+from epi_helpers.model.latex import latex
 
 INFECTIOUS_SHARE = "mu*(1 - 1/R_0)/(k_E*k_I/alpha - psi*B/(mu + psi))"
 

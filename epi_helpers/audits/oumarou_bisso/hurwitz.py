@@ -9,7 +9,7 @@ from epi_helpers.audits.auditor import Auditor
 from epi_helpers.audits.oumarou_bisso.comparing import differs
 from epi_helpers.audits.oumarou_bisso.system import EXAMPLE, repaired
 from epi_helpers.audits.proofs import exact
-from epi_helpers.model.typeset import latex
+from epi_helpers.model.latex import latex
 from epi_helpers.verdicts.dossier import Evidence
 
 CAUSE = "too-few-minors"

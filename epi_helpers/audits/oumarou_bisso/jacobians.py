@@ -11,7 +11,7 @@ from epi_helpers.audits.oumarou_bisso.comparing import differs
 from epi_helpers.audits.oumarou_bisso.system import BETA, LOWER_CASE, MU, System, repaired
 from epi_helpers.audits.proofs import is_zero
 from epi_helpers.model.expressions import parse
-from epi_helpers.model.typeset import latex
+from epi_helpers.model.latex import latex
 from epi_helpers.verdicts.dossier import Evidence
 from epi_helpers.verdicts.formulas import plain, written_out
 

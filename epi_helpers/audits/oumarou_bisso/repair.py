@@ -18,7 +18,7 @@ from epi_helpers.audits.oumarou_bisso.system import (
 )
 from epi_helpers.audits.oumarou_bisso.theorems import UNIQUENESS_ARGUMENT
 from epi_helpers.audits.proofs import centre_manifold, is_zero, stays_non_negative
-from epi_helpers.model.typeset import latex
+from epi_helpers.model.latex import latex
 from epi_helpers.verdicts.dossier import FurtherResult
 
 

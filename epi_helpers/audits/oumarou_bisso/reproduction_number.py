@@ -5,7 +5,7 @@ import sympy as sp
 from epi_helpers.audits.auditor import Auditor
 from epi_helpers.audits.oumarou_bisso.comparing import differs
 from epi_helpers.audits.oumarou_bisso.system import STAGES, E, given
-from epi_helpers.model.typeset import latex
+from epi_helpers.model.latex import latex
 from epi_helpers.verdicts.dossier import Evidence
 
 ORDER = "The order is $E, I, I_a, I_s, I_d$."

@@ -10,9 +10,9 @@ from epi_helpers.analysis.multistart import multistart
 from epi_helpers.analysis.next_generation import r0
 from epi_helpers.audits.auditor import Auditor
 from epi_helpers.audits.oumarou_bisso.population import NIGER
-from epi_helpers.model.declaration import Model
-from epi_helpers.solve.landmarks import highest_point
-from epi_helpers.solve.simulation import simulate
+from epi_helpers.model.model import Model
+from epi_helpers.solve.peaks import highest_point
+from epi_helpers.solve.simulate import simulate
 from epi_helpers.verdicts.agreement import DATE_TOLERANCE, HEIGHT_TOLERANCE, of_r0
 from epi_helpers.verdicts.dossier import FurtherResult
 from epi_helpers.verdicts.paper import Paper

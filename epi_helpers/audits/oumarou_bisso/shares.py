@@ -17,8 +17,8 @@ from epi_helpers.audits.oumarou_bisso.system import (
     repaired,
 )
 from epi_helpers.audits.proofs import exact, is_zero
-from epi_helpers.model.typeset import latex
-from epi_helpers.solve.simulation import simulate
+from epi_helpers.model.latex import latex
+from epi_helpers.solve.simulate import simulate
 from epi_helpers.verdicts.dossier import OUR_INPUTS, Evidence, FurtherResult
 
 # The paper's model has waning but prints no rate for it. Ours lets immunity last 100 days.

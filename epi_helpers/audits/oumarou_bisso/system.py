@@ -11,8 +11,8 @@ from epi_helpers.analysis.r0_formula import split_equations
 from epi_helpers.analysis.signs import sign
 from epi_helpers.audits.auditor import Auditor
 from epi_helpers.audits.proofs import is_zero
-from epi_helpers.model.declaration import Model
 from epi_helpers.model.expressions import parse
+from epi_helpers.model.model import Model
 from epi_helpers.verdicts.formats import read_toml
 from epi_helpers.verdicts.formulas import plain, written_out
 

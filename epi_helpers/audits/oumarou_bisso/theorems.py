@@ -4,7 +4,7 @@ from epi_helpers.audits.auditor import Auditor
 from epi_helpers.audits.oumarou_bisso import stability
 from epi_helpers.audits.oumarou_bisso.system import EVERYONE, I, S, System, given
 from epi_helpers.model.expressions import parse
-from epi_helpers.model.typeset import latex
+from epi_helpers.model.latex import latex
 from epi_helpers.verdicts.dossier import Evidence
 
 UNDECIDED = Evidence("proved", "Our method does not apply to this model.")

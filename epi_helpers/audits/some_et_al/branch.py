@@ -7,7 +7,7 @@ import sympy as sp
 
 from epi_helpers.audits.some_et_al.shares import SHARES, e, i_r, i_u, in_shares, r, s
 from epi_helpers.audits.some_et_al.system import N, Point, alpha
-from epi_helpers.model.declaration import Model
+from epi_helpers.model.model import Model
 
 # Roots are isolated exactly, then narrowed to this width before anything is evaluated at them.
 WIDTH = sp.Rational(1, 10**20)

@@ -10,8 +10,8 @@ from epi_helpers.audits.some_et_al import branch, shares, system
 from epi_helpers.audits.some_et_al.shares import SHARES, e, i_r, i_u, r
 from epi_helpers.audits.some_et_al.system import N, Point, alpha
 from epi_helpers.audits.some_et_al.threshold import DEADLIER
-from epi_helpers.model.typeset import latex
-from epi_helpers.solve.simulation import simulate
+from epi_helpers.model.latex import latex
+from epi_helpers.solve.simulate import simulate
 from epi_helpers.verdicts.dossier import Evidence, FurtherResult
 
 # Rates far from Table 1, at which we look for a cycle, and two changes that may end that cycle.

@@ -7,7 +7,7 @@ from epi_helpers.audits.auditor import Auditor
 from epi_helpers.audits.proofs import is_zero
 from epi_helpers.audits.some_et_al import system
 from epi_helpers.audits.some_et_al.system import PEOPLE, E, I_r, I_u, N, R, S, mu
-from epi_helpers.model.typeset import latex
+from epi_helpers.model.latex import latex
 from epi_helpers.verdicts.formulas import Comparison, Formula
 
 d, theta, waning = sp.symbols("d theta lambda_")

@@ -6,8 +6,8 @@ from epi_helpers.audits.auditor import Auditor
 from epi_helpers.audits.proofs import exact, stays_non_negative
 from epi_helpers.audits.some_et_al import system
 from epi_helpers.audits.some_et_al.system import CAPACITY, NO_INFECTION, PEOPLE, N, R, S, signed
-from epi_helpers.model.declaration import Model
-from epi_helpers.model.typeset import latex
+from epi_helpers.model.latex import latex
+from epi_helpers.model.model import Model
 from epi_helpers.verdicts.dossier import Evidence
 
 N_0, t = sp.symbols("N_0 t")

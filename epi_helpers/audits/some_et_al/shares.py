@@ -10,8 +10,8 @@ from epi_helpers.audits.auditor import Auditor
 from epi_helpers.audits.proofs import is_zero, stays_non_negative
 from epi_helpers.audits.some_et_al import system
 from epi_helpers.audits.some_et_al.system import E, I_r, I_u, N, Point, R, S, alpha, signed
-from epi_helpers.model.declaration import Model
-from epi_helpers.model.typeset import latex
+from epi_helpers.model.latex import latex
+from epi_helpers.model.model import Model
 
 e, i_r, i_u, r = sp.symbols("e i_r i_u r")
 SHARES = [e, i_r, i_u, r]

@@ -8,7 +8,7 @@ from epi_helpers.audits.auditor import Auditor
 from epi_helpers.audits.proofs import exact
 from epi_helpers.audits.some_et_al import system
 from epi_helpers.audits.some_et_al.system import EXITS, PEOPLE, Linear, alpha, signed
-from epi_helpers.model.typeset import latex
+from epi_helpers.model.latex import latex
 from epi_helpers.verdicts.dossier import Evidence
 
 

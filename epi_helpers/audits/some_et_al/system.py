@@ -10,8 +10,8 @@ from epi_helpers.analysis.r0_formula import split_equations
 from epi_helpers.analysis.signs import sign
 from epi_helpers.audits.auditor import Auditor
 from epi_helpers.audits.proofs import exact, is_zero
-from epi_helpers.model.declaration import Model
-from epi_helpers.model.typeset import latex
+from epi_helpers.model.latex import latex
+from epi_helpers.model.model import Model
 from epi_helpers.verdicts.dossier import Evidence
 
 S, E, I_r, I_u, R, N = sp.symbols("S E I_r I_u R N")

@@ -9,7 +9,7 @@ from epi_helpers.audits.proofs import exact
 from epi_helpers.audits.some_et_al import branch, shares, system
 from epi_helpers.audits.some_et_al.shares import Lyapunov
 from epi_helpers.audits.some_et_al.system import Point, signed
-from epi_helpers.model.declaration import Model
+from epi_helpers.model.model import Model
 from epi_helpers.verdicts.dossier import Evidence, FurtherResult
 
 # Where we look for counterexamples. The first two multiply rates of Table 1 by these factors.

@@ -13,8 +13,8 @@ from epi_helpers.analysis.signs import sign
 from epi_helpers.audits.auditor import Auditor
 from epi_helpers.audits.proofs import centre_manifold, exact, is_zero
 from epi_helpers.audits.wahid_et_al.stages import stages_of
-from epi_helpers.model.declaration import Model
-from epi_helpers.model.typeset import latex
+from epi_helpers.model.latex import latex
+from epi_helpers.model.model import Model
 from epi_helpers.model.validation import Values
 from epi_helpers.verdicts.dossier import FurtherResult
 

@@ -10,10 +10,10 @@ from epi_helpers.analysis.next_generation import r0
 from epi_helpers.analysis.scenarios import Run, overridden, run_scenarios
 from epi_helpers.audits.auditor import Auditor
 from epi_helpers.audits.wahid_et_al import searches
-from epi_helpers.model.typeset import latex
-from epi_helpers.solve.ensembles import ensemble
-from epi_helpers.solve.landmarks import end_day
-from epi_helpers.solve.simulation import simulate
+from epi_helpers.model.latex import latex
+from epi_helpers.solve.ensemble import ensemble
+from epi_helpers.solve.peaks import end_day
+from epi_helpers.solve.simulate import simulate
 from epi_helpers.verdicts.agreement import DATE_TOLERANCE
 from epi_helpers.verdicts.dossier import FurtherResult
 

@@ -10,8 +10,8 @@ from epi_helpers.analysis.signs import sign
 from epi_helpers.analysis.thresholds import elasticities
 from epi_helpers.audits.auditor import Auditor
 from epi_helpers.audits.wahid_et_al.stages import stages_of
-from epi_helpers.model.declaration import Model
-from epi_helpers.solve.landmarks import end_day, highest_point
+from epi_helpers.model.model import Model
+from epi_helpers.solve.peaks import end_day, highest_point
 from epi_helpers.verdicts.dossier import Evidence
 
 TWO_MONTHS = 61  # days from 4 April to 4 June

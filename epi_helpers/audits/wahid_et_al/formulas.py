@@ -6,7 +6,7 @@ from epi_helpers.analysis.next_generation import r0
 from epi_helpers.audits.auditor import Auditor
 from epi_helpers.audits.proofs import is_zero
 from epi_helpers.audits.wahid_et_al.stages import stages_of, steps_of
-from epi_helpers.model.typeset import latex
+from epi_helpers.model.latex import latex
 from epi_helpers.verdicts.dossier import Evidence
 
 NO_MATRICES = "We cannot derive the next-generation matrices of this model as formulas."

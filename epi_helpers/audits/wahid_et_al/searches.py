@@ -12,8 +12,8 @@ from epi_helpers.analysis.multistart import multistart
 from epi_helpers.analysis.next_generation import r0
 from epi_helpers.analysis.scenarios import overridden
 from epi_helpers.audits.auditor import Auditor
-from epi_helpers.model.declaration import Model
-from epi_helpers.solve.simulation import simulate
+from epi_helpers.model.model import Model
+from epi_helpers.solve.simulate import simulate
 from epi_helpers.verdicts.paper import Paper
 
 FITS = "fits.csv"

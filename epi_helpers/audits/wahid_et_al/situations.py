@@ -4,8 +4,8 @@ import pandas as pd
 import sympy as sp
 
 from epi_helpers.audits.auditor import Auditor
-from epi_helpers.model.typeset import latex
-from epi_helpers.solve.simulation import simulate
+from epi_helpers.model.latex import latex
+from epi_helpers.solve.simulate import simulate
 from epi_helpers.verdicts.dossier import FurtherResult
 
 SITUATION_A, SITUATION_B = "1234", "5678"

@@ -7,8 +7,8 @@ import sympy as sp
 
 from epi_helpers.analysis.next_generation import NextGeneration, next_generation
 from epi_helpers.audits.proofs import is_zero
-from epi_helpers.model.declaration import Model
-from epi_helpers.model.typeset import latex
+from epi_helpers.model.latex import latex
+from epi_helpers.model.model import Model
 
 EXIT_RATES = sp.symbols("q_E q_i q_n q_r q_I q_u")
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epi_helpers.model.compiled import Totals, right_hand_side
-from epi_helpers.model.declaration import Model
+from epi_helpers.model.compile import Totals, right_hand_side
+from epi_helpers.model.model import Model
 from epi_helpers.solve.lsoda import MAX_STEPS_BETWEEN_TIMES, lsoda
 from epi_helpers.solve.pulses import after_pulse
 from epi_helpers.solve.rows import HIDDEN_SHARE, Hump, Rows, infected_columns

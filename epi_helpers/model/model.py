@@ -6,16 +6,18 @@ from typing import Any
 
 import sympy as sp
 
-from epi_helpers.model import roles, typeset
+from epi_helpers.model import structure
 from epi_helpers.model.definitions import write_out
-from epi_helpers.model.equations import (
+from epi_helpers.model.errors import public
+from epi_helpers.model.expressions import POPULATION, TIME, names_outside_angles, parse
+from epi_helpers.model.flows import Flow, Link, compartments_of, net_inflow, read_flow
+from epi_helpers.model.from_equations import (
     flows_of,
     question_omitted_people,
     read_equations,
     report_misprints,
 )
-from epi_helpers.model.expressions import POPULATION, TIME, names_outside_angles, parse
-from epi_helpers.model.flows import Flow, Link, compartments_of, net_inflow, read_flow
+from epi_helpers.model.latex import system
 from epi_helpers.model.population import in_terms_of_population, question_population
 from epi_helpers.model.switches import check_switches
 from epi_helpers.model.validation import (
@@ -75,6 +77,7 @@ class Model:
     I*gamma
     """
 
+    @public
     def __init__(
         self,
         flows: Iterable[tuple[str | None, str | None, str | float]],
@@ -89,6 +92,7 @@ class Model:
         self._declare(compartments, checked, infected, mortality, where, new_infections, signed)
 
     @classmethod
+    @public
     def from_equations(
         cls,
         equations: Mapping[str, str | float],
@@ -179,8 +183,8 @@ class Model:
         question_spellings(_names_in(self._flows_and_deaths()) | _names_of_definitions(definitions))
         self._definitions = definitions
         declared = self._written_out(self._flows)
-        self._people = roles.find_people(self._compartments, declared, self._infected)
-        self._carriers = roles.find_carriers(
+        self._people = structure.find_people(self._compartments, declared, self._infected)
+        self._carriers = structure.find_carriers(
             self._compartments, declared, self._infected, self._people
         )
         with_deaths = self._written_out(self._flows_and_deaths())
@@ -200,7 +204,7 @@ class Model:
         self._depends_on_time = TIME.name in used
         self._signed = self._find_signed(signed)
         self._infections = self._find_infections(new_infections, declared)
-        self._tallies = roles.find_tallies(self._compartments, self._all_flows, self._carriers)
+        self._tallies = structure.find_tallies(self._compartments, self._all_flows, self._carriers)
 
     # What was declared. Lists and dicts are copies, so editing one cannot change the model.
 
@@ -376,7 +380,7 @@ class Model:
         counts = self.counts(state)
         if not any(counts):
             arrivals = [flow for flow in self._all_flows if flow.source is None]
-            if all(roles.vanishes(flow.rate, self._compartments) for flow in arrivals):
+            if all(structure.vanishes(flow.rate, self._compartments) for flow in arrivals):
                 raise ValueError("The population is empty: put people in at least one compartment.")
         return counts
 
@@ -392,7 +396,7 @@ class Model:
         named_expressions = self.where
         if self._uses_default_population:
             named_expressions["N"] = self.expand(POPULATION)
-        return typeset.system(self._compartments, self._flows_and_deaths(), named_expressions)
+        return system(self._compartments, self._flows_and_deaths(), named_expressions)
 
     def _flows_and_deaths(self) -> list[Flow]:
         flows = list(self._flows)
@@ -418,7 +422,7 @@ class Model:
         self, links: Iterable[Link] | None, declared: Sequence[Flow]
     ) -> tuple[Flow, ...]:
         if links is None:
-            found = roles.find_infections(self._compartments, declared, self._carriers)
+            found = structure.find_infections(self._compartments, declared, self._carriers)
             return self._written_out(found)
         chosen = self.flows_between(links)
         for flow in chosen:
@@ -467,12 +471,12 @@ def _names_of_definitions(definitions: Mapping[sp.Symbol, sp.Expr]) -> set[str]:
     """The names that `where` defines, and those that it uses."""
     names = set()
     for symbol, value in definitions.items():
-        names |= {symbol.name, *roles.names_in(value)}
+        names |= {symbol.name, *structure.names_in(value)}
     return names
 
 
 def _names_in(flows: Iterable[Flow]) -> set[str]:
     names: set[str] = set()
     for flow in flows:
-        names |= roles.names_in(flow.rate)
+        names |= structure.names_in(flow.rate)
     return names

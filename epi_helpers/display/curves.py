@@ -19,10 +19,12 @@ from epi_helpers.display.style import (
     style_axes,
     symbol,
 )
-from epi_helpers.model.declaration import Model
+from epi_helpers.model.errors import public
+from epi_helpers.model.model import Model
 from epi_helpers.model.validation import named
 
 
+@public
 def plot_curves(
     model: Model,
     curves: pd.DataFrame | Mapping[str, pd.DataFrame],
@@ -156,6 +158,7 @@ def _draw_total(
         axes.plot(times(other.index, start), other[summed].sum(axis=1), "--", **look)
 
 
+@public
 def plot_lines(
     lines: pd.DataFrame | Mapping[str, Numbers] | Numbers,
     *,

@@ -6,13 +6,13 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 import sympy as sp
 
-from epi_helpers.model import roles
+from epi_helpers.model import structure
+from epi_helpers.model.errors import doubt
 from epi_helpers.model.expressions import POPULATION, parse
 from epi_helpers.model.flows import Flow, Link, compartment_name
 from epi_helpers.model.misprints import find_misprints
 from epi_helpers.model.pairing import Pairing
 from epi_helpers.model.terms import Expander, Sum, Term, add_to, as_expression, negated
-from epi_helpers.model.validation import doubt
 
 MAX_MISPRINTS_LISTED = 10
 LEFT_HAND_SIDE = re.compile(r"d\s*(\S+?)\s*/\s*dt|(\S+)['\N{PRIME}]")
@@ -64,7 +64,9 @@ def flows_of(
     with_population = {name: value.xreplace(everyone) for name, value in definitions.items()}
     other_flows, other_misprints = _pair_terms(equations, with_population | everyone, infected)
     written_out = [flow._replace(rate=flow.rate.xreplace(definitions)) for flow in other_flows]
-    counts_everyone = roles.find_people(list(equations), written_out, infected) == tuple(equations)
+    counts_everyone = structure.find_people(list(equations), written_out, infected) == tuple(
+        equations
+    )
     if counts_everyone and not other_misprints:
         return other_flows, other_misprints
     return flows, misprints
@@ -126,7 +128,7 @@ def question_omitted_people(
             leaving.append(flow)
         elif flow.source in infected and flow.target not in infected:
             return
-    if leaving and any("N" in roles.names_in(flow.rate) for flow in flows):
+    if leaving and any("N" in structure.names_in(flow.rate) for flow in flows):
         total = " + ".join(people)
         doubt(
             f"N is {total}, so it falls as people leave {leaving[-1].source}. If they recover, add "

@@ -9,9 +9,9 @@ import numpy as np
 from epi_helpers.analysis import healthy
 from epi_helpers.analysis.dynamics import generic_state, growth_rate, in_shares, settle
 from epi_helpers.analysis.healthy import Population
-from epi_helpers.model import roles
-from epi_helpers.model.declaration import Model
+from epi_helpers.model import structure
 from epi_helpers.model.derivatives import Derivatives
+from epi_helpers.model.model import Model
 
 
 class InfectionFree(NamedTuple):
@@ -73,7 +73,7 @@ def own_values(
 def refuse_imports(model: Model, values: Mapping[str, float]) -> None:
     """Raise NoThreshold if infection arrives even when nobody is infected."""
     for flow in healthy.imports(model):
-        if "t" in roles.names_in(flow.rate):
+        if "t" in structure.names_in(flow.rate):
             raise healthy.changes_with_time()
         rates, _ = Derivatives([flow.rate], model.compartments).at(
             generic_state(len(model.symbols)), values
@@ -103,7 +103,7 @@ def _before_infection(model: Model, state: Sequence[float]) -> dict[str, float]:
     for name, count in counts.items():
         if name in origins or name in model.tallies or count == 0:
             continue
-        upstream = roles.reachable([name], backwards)
+        upstream = structure.reachable([name], backwards)
         homes = [origin for origin in origins if origin in upstream]
         total = sum(counts[home] for home in homes)
         for home in homes:

@@ -6,8 +6,9 @@ from numbers import Integral
 import numpy as np
 from tqdm.auto import tqdm
 
-from epi_helpers.model.declaration import Model
+from epi_helpers.model.errors import public
 from epi_helpers.model.events import Changes
+from epi_helpers.model.model import Model
 from epi_helpers.model.validation import Values, number
 from epi_helpers.solve import workload
 from epi_helpers.solve.event_rates import EventRates, check_events, whole_counts
@@ -16,6 +17,7 @@ from epi_helpers.solve.rows import read_rows
 from epi_helpers.solve.schedule import legs, make_plan
 
 
+@public
 def stochastic(
     model: Model,
     params: Values,

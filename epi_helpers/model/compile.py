@@ -8,10 +8,10 @@ import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from epi_helpers.model.declaration import Model
 from epi_helpers.model.expressions import TIME
 from epi_helpers.model.flows import Link
 from epi_helpers.model.layers import Layers
+from epi_helpers.model.model import Model
 from epi_helpers.model.operations import Operations
 from epi_helpers.model.source import written_out
 from epi_helpers.model.switches import Switch

@@ -16,8 +16,9 @@ from epi_helpers.display.palette import colours
 from epi_helpers.display.panels import figure_of, new_figure
 from epi_helpers.display.picture import Picture, PictureOnGivenAxes
 from epi_helpers.display.style import symbol
-from epi_helpers.model.declaration import Model
-from epi_helpers.model.typeset import definition, latex
+from epi_helpers.model.errors import public
+from epi_helpers.model.latex import definition, latex
+from epi_helpers.model.model import Model
 from epi_helpers.model.validation import named
 
 # Font sizes, in points.
@@ -33,6 +34,7 @@ UP = np.array([0, 1])
 DIAGRAM_DPI = 150
 
 
+@public
 def diagram(
     model: Model,
     positions: Positions | None = None,

@@ -6,8 +6,9 @@ import numpy as np
 import sympy as sp
 from tqdm.auto import tqdm
 
-from epi_helpers.model.declaration import Model
+from epi_helpers.model.errors import public
 from epi_helpers.model.events import Changes, Pulses
+from epi_helpers.model.model import Model
 from epi_helpers.model.validation import Values
 from epi_helpers.solve.draws import read_draws
 from epi_helpers.solve.pulses import PulseError, after_pulse
@@ -25,6 +26,7 @@ DRAWS_FOR_A_PROGRESS_BAR = 10_000
 Summary = Callable[[np.ndarray], np.ndarray]
 
 
+@public
 def ensemble(
     model: Model,
     params: Values,

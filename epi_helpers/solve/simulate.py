@@ -7,10 +7,11 @@ from contextvars import ContextVar
 
 import pandas as pd
 
-from epi_helpers.model.compiled import Totals
-from epi_helpers.model.declaration import Model
+from epi_helpers.model.compile import Totals
+from epi_helpers.model.errors import public
 from epi_helpers.model.events import Changes, Pulses
 from epi_helpers.model.flows import Link
+from epi_helpers.model.model import Model
 from epi_helpers.model.validation import Values
 from epi_helpers.solve.rows import Rows, read_rows, warn_of_hump
 from epi_helpers.solve.schedule import Plan, make_plan
@@ -19,6 +20,7 @@ from epi_helpers.solve.single_run import solve
 _MINDS_HUMPS = ContextVar("minds_humps", default=True)
 
 
+@public
 def simulate(
     model: Model,
     params: Values,

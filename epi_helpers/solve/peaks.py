@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from epi_helpers.model.validation import doubt, number
+from epi_helpers.model.errors import doubt, public
+from epi_helpers.model.validation import number
 
 # Values within this share of the highest one count as equally high.
 PLATEAU = 1e-7
@@ -34,6 +35,7 @@ class Peak(_HeightAndDay):
         return f"Peak(height={self.height!r}, day={self.day!r}{remark})"
 
 
+@public
 def peak(series: pd.Series, smooth: bool = False) -> Peak:
     """Find the highest point of a curve.
 
@@ -103,6 +105,7 @@ def why_no_peak(top: Peak) -> str:
     return "Peak not reached: the curve levels off and does not fall."
 
 
+@public
 def end_day(series: pd.Series, below: float | None = None) -> float | pd.Timestamp | None:
     """Find the day on which an outbreak is over.
 
