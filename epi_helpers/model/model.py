@@ -303,6 +303,21 @@ class Model:
         return self._people
 
     @property
+    def infected_people(self) -> tuple[str, ...]:
+        """The infected of every peak, total and end: `infected`, without bacteria or virus."""
+        return tuple(name for name in self._infected if name in self._people)
+
+    @property
+    def infected_groups(self) -> tuple[tuple[str, ...], ...]:
+        """`infected_people`, split by population: hosts and vectors, say."""
+        groups = []
+        for population in structure.populations(self._people, self._all_flows, self._carriers):
+            members = tuple(name for name in self.infected_people if name in population)
+            if members:
+                groups.append(members)
+        return tuple(groups)
+
+    @property
     def carriers(self) -> tuple[str, ...]:
         """`infected`, then any compartment that counts as infected although it is not listed."""
         return self._carriers

@@ -78,6 +78,36 @@ def groups_of(compartments: Sequence[str], flows: Iterable[Flow]) -> list[list[s
     return connected(compartments, [flow.link for flow in flows])
 
 
+def populations(
+    people: Sequence[str], flows: Sequence[Flow], carriers: Collection[str]
+) -> list[list[str]]:
+    """The people, with each group apart that only other groups infect, as hosts and vectors are.
+
+    Age groups and towns infect their own members too, so together they are one population.
+    """
+    apart = []
+    together = []
+    for group in groups_of(people, flows):
+        infectors: set[str] = set()
+        for flow in entries(flows, carriers):
+            if flow.target in group:
+                infectors |= _infectors(flow, people, carriers)
+        if infectors and infectors.isdisjoint(group):
+            apart.append(group)
+        else:
+            together += group
+    return [together, *apart] if together else apart
+
+
+def _infectors(flow: Flow, people: Collection[str], carriers: Collection[str]) -> set[str]:
+    """The infected people who cause a flow, and not those who only stand in its N or 1 - x."""
+    found = set()
+    for name in names_in(flow.rate).intersection(people, carriers):
+        if not vanishes(flow.rate, set(carriers) - {name}):
+            found.add(name)
+    return found
+
+
 def find_people(
     compartments: Sequence[str], flows: Sequence[Flow], infected: Collection[str]
 ) -> tuple[str, ...]:
