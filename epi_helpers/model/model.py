@@ -1,5 +1,7 @@
 """A compartmental model, declared once as a list of flows."""
 
+import copy
+import functools
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -19,7 +21,7 @@ from epi_helpers.model.from_equations import (
 )
 from epi_helpers.model.latex import system
 from epi_helpers.model.population import in_terms_of_population, question_population
-from epi_helpers.model.switches import check_switches
+from epi_helpers.model.switches import Switch, check_switches, switches_in
 from epi_helpers.model.validation import (
     Values,
     canonical,
@@ -336,6 +338,40 @@ class Model:
     def depends_on_time(self) -> bool:
         """Whether any rate contains `t`."""
         return self._depends_on_time
+
+    @functools.cached_property
+    def switches(self) -> tuple[Switch, ...]:
+        """The comparisons of time in the rates, in a fixed order."""
+        return switches_in(flow.rate for flow in self._all_flows)
+
+    def on_day(self, day: float, params: Values) -> "Model":
+        """The model just after `day`: each comparison of time is 0 or 1 in its `all_flows`.
+
+        It takes the same parameters. Any other use of `t` stays, as `depends_on_time` then tells.
+        """
+        if not self.switches:
+            return self
+        values = self.parameter_values(params)
+        states = tuple(switch.is_on_after(day, values) for switch in self.switches)
+        return self._with_switches(states)
+
+    # One object for each setting, so that whatever is compiled for it is used again.
+    @functools.lru_cache(maxsize=128)  # noqa: B019
+    def _with_switches(self, states: tuple[bool, ...]) -> "Model":
+        numbers = dict(zip(self.switches, map(sp.Integer, states), strict=True))
+
+        def settled(flows: Iterable[Flow]) -> tuple[Flow, ...]:
+            return tuple(flow._replace(rate=flow.rate.xreplace(numbers)) for flow in flows)
+
+        model = copy.copy(self)
+        all_flows = settled(self._all_flows)
+        vars(model).update(
+            _all_flows=all_flows,
+            _infections=settled(self._infections),
+            _depends_on_time=any(flow.rate.has(TIME) for flow in all_flows),
+            switches=(),
+        )
+        return model
 
     def flows_between(self, links: Iterable[Link]) -> list[Flow]:
         """The declared flows, written out, that join the given (source, target) pairs."""

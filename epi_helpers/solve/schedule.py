@@ -2,6 +2,7 @@
 
 import bisect
 import functools
+import itertools
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -53,16 +54,20 @@ def stages(
 ) -> list[Stage]:
     """The stages of a run that starts from `values`, in order of time.
 
-    A change stays in force until another replaces it. One on or after the last day is checked
-    like the others, but makes no stage.
+    A stage begins with each change, and wherever a comparison such as (t > 30) flips. Its rates
+    are those of `model.on_day(*stage)`. Whatever comes on or after `days` makes no stage.
     """
-    # Keyed by day, so that a change on day 0 replaces the first stage.
-    schedule = {0.0: Stage(0.0, values)}
-    for day, change in read_changes(model, changes).items():
-        values = values | change
-        if day < days:
-            schedule[day] = Stage(day, values)
-    return list(schedule.values())
+    new_values = {0.0: {}} | read_changes(model, changes)
+    schedule = []
+    for start, end in itertools.pairwise([*new_values, math.inf]):
+        values = values | new_values[start]
+        moments = set()
+        if not any(map(np.ndim, values.values())):
+            moments = {switch.timing(values)[0] for switch in model.switches}
+        for day in sorted({start, *moments}):
+            if start <= day < min(end, days):
+                schedule.append(Stage(day, values))
+    return schedule
 
 
 def make_plan(

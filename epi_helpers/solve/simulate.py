@@ -9,7 +9,7 @@ import pandas as pd
 
 from epi_helpers.model.compile import Totals
 from epi_helpers.model.errors import public
-from epi_helpers.model.events import Changes, Pulses
+from epi_helpers.model.events import Changes, Pulses, read_changes
 from epi_helpers.model.flows import Link
 from epi_helpers.model.model import Model
 from epi_helpers.model.validation import Values
@@ -67,7 +67,7 @@ def simulate(
     -------
     pandas.DataFrame
         A row for each `step` from 0 to `days`. A column for each compartment, and then for each of
-        the `totals`.
+        the `totals`. Any `changes` are kept in its ``attrs["changes"]``.
 
     Examples
     --------
@@ -102,7 +102,10 @@ def simulate(
 
     # A copy, so that editing one result's labels cannot reach the next result.
     columns = _column_labels((*model.compartments, *totals)).copy(deep=True)
-    return pd.DataFrame(curve, index=_row_labels(rows), columns=columns, copy=False)
+    table = pd.DataFrame(curve, index=_row_labels(rows), columns=columns, copy=False)
+    if changes:
+        table.attrs["changes"] = read_changes(model, changes)
+    return table
 
 
 @contextlib.contextmanager
