@@ -15,6 +15,7 @@ FOR_THE_PACKAGE = {
     "explain",
     "leave_unchecked",
     "flows_between",
+    "on_day",
     "ordered_parameters",
     "parameter_values",
     "state_vector",

@@ -20,7 +20,7 @@ from epi_helpers.model.errors import doubt, public
 from epi_helpers.model.flows import Flow
 from epi_helpers.model.model import Model
 from epi_helpers.model.validation import Values
-from epi_helpers.solve.event_rates import describe, whole_counts
+from epi_helpers.solve.stochastic import describe, whole_counts
 
 # Next to the threshold, a step of Newton's method only halves the error. This many are plenty.
 NEWTON_STEPS = 100

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING
 import sympy as sp
 from sympy.printing.str import StrPrinter
 
-from epi_helpers.model.compile import switches_of
 from epi_helpers.model.errors import public
 from epi_helpers.model.events import Changes, Moves, Pulses, read_changes, read_pulses
 from epi_helpers.model.expressions import TIME
@@ -93,7 +92,7 @@ def to_sbml(
     for name, value in values.items():
         _add_parameter(sbml, ids[name], name, value)
     stand_ins = {}
-    for index, switch in enumerate(switches_of(model)):
+    for index, switch in enumerate(model.switches):
         # No name of a user's has a space.
         stand_ins[switch] = sp.Symbol(f"switch {index}")
         ids[f"switch {index}"] = f"_switch{index}"

@@ -1,228 +1,174 @@
-"""The coefficients of DOP853, the Dormand-Prince method of order 8 with interpolation of order 7.
+"""Step many draws through time together, with the Dormand-Prince method of order 8.
 
-They are the work of J. R. Dormand and P. J. Prince, as published in the code DOP853 by E. Hairer
-and G. Wanner (Hairer, Nørsett and Wanner, Solving Ordinary Differential Equations I). The values
-here are those of SciPy's transcription, in double precision. The tests check the order conditions.
-
-A step of length h from the state y finds a slope at each of 16 trial points. Point i lies at the
-time t + NODES[i]*h, and its state is y + h * (WEIGHTS[i] @ slopes).
+The coefficients are those of SciPy's DOP853, after Hairer, Nørsett and Wanner, Solving Ordinary
+Differential Equations I. SciPy's own driver would average the error over the draws. Here each draw
+must pass by itself, and one that would hold the others back is set aside to be solved alone.
 """
 
 import numpy as np
+from scipy.integrate import DOP853
 
+from epi_helpers.model.compile import right_hand_side
+from epi_helpers.solve.integrate import infected_weights
+from epi_helpers.solve.schedule import Leg, Schedule
+
+RTOL = 5e-7
+# The absolute tolerance on a leg's first day, as a share of the smallest count, and after it.
+FIRST_DAY_ATOL = 1e-20
+ATOL = 1e-280
+FIRST_STEP = 0.1
+# The estimated error grows like this power of the step.
+ERROR_POWER = 6
+# A draw with this many times the median error needs steps that are 4 times shorter.
+OUTLIER = 4.0**ERROR_POWER
+# The next step aims a little below the tolerance, and differs from the last by a bounded factor.
+SAFETY = 0.9
+LEAST_FACTOR = 0.2
+GREATEST_FACTOR = 5
+# Errors add up, so the tolerance tightens after this many attempts.
+ATTEMPTS_AT_FULL_TOLERANCE = 100
+# The attempts that are allowed beyond two for each day, or for each longest step if that is less.
+SPARE_ATTEMPTS = 300
+
+# A step of length h from the state y finds a slope at each of 16 trial points. Point i lies at the
+# time t + NODES[i]*h, and its state is y + h * (WEIGHTS[i] @ slopes).
 POINTS = 16
 # This point is the end of the step. The later ones serve only the interpolation.
 END_POINT = 12
+NODES = np.concatenate([DOP853.C, [1], DOP853.C_EXTRA])
+WEIGHTS = np.zeros((POINTS, POINTS))
+WEIGHTS[:END_POINT, :END_POINT] = DOP853.A
+WEIGHTS[END_POINT, :END_POINT] = DOP853.B
+WEIGHTS[END_POINT + 1 :] = DOP853.A_EXTRA
 
-# The tables give each row as {column: value}, and leave out the zeros.
-_C = [
-    0.0,
-    0.05260015195876773,
-    0.0789002279381516,
-    0.1183503419072274,
-    0.2816496580927726,
-    0.3333333333333333,
-    0.25,
-    0.3076923076923077,
-    0.6512820512820513,
-    0.6,
-    0.8571428571428571,
-    1.0,
-    1.0,
-    0.1,
-    0.2,
-    0.7777777777777778,
-]
-_A = [
-    {},
-    {0: 0.05260015195876773},
-    {0: 0.0197250569845379, 1: 0.0591751709536137},
-    {0: 0.02958758547680685, 2: 0.08876275643042054},
-    {0: 0.2413651341592667, 2: -0.8845494793282861, 3: 0.924834003261792},
-    {0: 0.037037037037037035, 3: 0.17082860872947386, 4: 0.12546768756682242},
-    {0: 0.037109375, 3: 0.17025221101954405, 4: 0.06021653898045596, 5: -0.017578125},
-    {
-        0: 0.03709200011850479,
-        3: 0.17038392571223998,
-        4: 0.10726203044637328,
-        5: -0.015319437748624402,
-        6: 0.008273789163814023,
-    },
-    {
-        0: 0.6241109587160757,
-        3: -3.3608926294469414,
-        4: -0.868219346841726,
-        5: 27.59209969944671,
-        6: 20.154067550477894,
-        7: -43.48988418106996,
-    },
-    {
-        0: 0.47766253643826434,
-        3: -2.4881146199716677,
-        4: -0.590290826836843,
-        5: 21.230051448181193,
-        6: 15.279233632882423,
-        7: -33.28821096898486,
-        8: -0.020331201708508627,
-    },
-    {
-        0: -0.9371424300859873,
-        3: 5.186372428844064,
-        4: 1.0914373489967295,
-        5: -8.149787010746927,
-        6: -18.52006565999696,
-        7: 22.739487099350505,
-        8: 2.4936055526796523,
-        9: -3.0467644718982196,
-    },
-    {
-        0: 2.273310147516538,
-        3: -10.53449546673725,
-        4: -2.0008720582248625,
-        5: -17.9589318631188,
-        6: 27.94888452941996,
-        7: -2.8589982771350235,
-        8: -8.87285693353063,
-        9: 12.360567175794303,
-        10: 0.6433927460157636,
-    },
-    {
-        0: 0.054293734116568765,
-        5: 4.450312892752409,
-        6: 1.8915178993145003,
-        7: -5.801203960010585,
-        8: 0.3111643669578199,
-        9: -0.1521609496625161,
-        10: 0.20136540080403034,
-        11: 0.04471061572777259,
-    },
-    {
-        0: 0.056167502283047954,
-        6: 0.25350021021662483,
-        7: -0.2462390374708025,
-        8: -0.12419142326381637,
-        9: 0.15329179827876568,
-        10: 0.00820105229563469,
-        11: 0.007567897660545699,
-        12: -0.008298,
-    },
-    {
-        0: 0.03183464816350214,
-        5: 0.028300909672366776,
-        6: 0.053541988307438566,
-        7: -0.05492374857139099,
-        10: -0.00010834732869724932,
-        11: 0.0003825710908356584,
-        12: -0.00034046500868740456,
-        13: 0.1413124436746325,
-    },
-    {
-        0: -0.42889630158379194,
-        5: -4.697621415361164,
-        6: 7.683421196062599,
-        7: 4.06898981839711,
-        8: 0.3567271874552811,
-        12: -0.0013990241651590145,
-        13: 2.9475147891527724,
-        14: -9.15095847217987,
-    },
-]
-# The difference between the step and an embedded method of order 5.
-_E5 = {
-    0: 0.01312004499419488,
-    5: -1.2251564463762044,
-    6: -0.4957589496572502,
-    7: 1.6643771824549864,
-    8: -0.35032884874997366,
-    9: 0.3341791187130175,
-    10: 0.08192320648511571,
-    11: -0.022355307863886294,
-}
-# The four highest terms of the interpolating polynomial.
-_D = [
-    {
-        0: -8.428938276109013,
-        5: 0.5667149535193777,
-        6: -3.0689499459498917,
-        7: 2.38466765651207,
-        8: 2.117034582445028,
-        9: -0.871391583777973,
-        10: 2.2404374302607883,
-        11: 0.6315787787694688,
-        12: -0.08899033645133331,
-        13: 18.148505520854727,
-        14: -9.194632392478356,
-        15: -4.436036387594894,
-    },
-    {
-        0: 10.427508642579134,
-        5: 242.28349177525817,
-        6: 165.20045171727028,
-        7: -374.5467547226902,
-        8: -22.113666853125306,
-        9: 7.733432668472264,
-        10: -30.674084731089398,
-        11: -9.332130526430229,
-        12: 15.697238121770845,
-        13: -31.139403219565178,
-        14: -9.35292435884448,
-        15: 35.81684148639408,
-    },
-    {
-        0: 19.985053242002433,
-        5: -387.0373087493518,
-        6: -189.17813819516758,
-        7: 527.8081592054236,
-        8: -11.57390253995963,
-        9: 6.8812326946963,
-        10: -1.0006050966910838,
-        11: 0.7777137798053443,
-        12: -2.778205752353508,
-        13: -60.19669523126412,
-        14: 84.32040550667716,
-        15: 11.99229113618279,
-    },
-    {
-        0: -25.69393346270375,
-        5: -154.18974869023643,
-        6: -231.5293791760455,
-        7: 357.6391179106141,
-        8: 93.40532418362432,
-        9: -37.45832313645163,
-        10: 104.0996495089623,
-        11: 29.8402934266605,
-        12: -43.53345659001114,
-        13: 96.32455395918828,
-        14: -39.17726167561544,
-        15: -149.72683625798564,
-    },
-]
-
-
-def _matrix(rows: list[dict[int, float]]) -> np.ndarray:
-    """A table with its zeros filled in."""
-    matrix = np.zeros((len(rows), POINTS))
-    for index, row in enumerate(rows):
-        for column, value in row.items():
-            matrix[index, column] = value
-    return matrix
-
-
-def _polynomial_terms() -> np.ndarray:
-    """The weights on the slopes for each of the seven terms of the interpolating polynomial."""
-    whole_step = WEIGHTS[END_POINT]
-    first_slope, last_slope = np.eye(POINTS)[[0, END_POINT]]
-    # These three make the polynomial match the state and the slope at both ends of the step.
-    cubic = [whole_step, first_slope - whole_step, 2 * whole_step - first_slope - last_slope]
-    return np.vstack([*cubic, _matrix(_D)])
-
-
-NODES = np.array(_C)
-WEIGHTS = _matrix(_A)
-_TERMS = _polynomial_terms()
+# The weights on the slopes for the seven terms of the interpolating polynomial. The first three
+# make it match the state and the slope at both ends of the step.
+_STEP = WEIGHTS[END_POINT]
+_FIRST, _LAST = np.eye(POINTS)[[0, END_POINT]]
+TERMS = np.vstack([_STEP, _FIRST - _STEP, 2 * _STEP - _FIRST - _LAST, DOP853.D])
 # Two estimates of the error: at the end of the step, and the polynomial's last term at mid-step.
 # The second is needed because the days inside a long step can be far less accurate than its end.
-ERROR_WEIGHTS = np.vstack([_matrix([_E5]), _TERMS[-1] / 2**7])
+ERROR_WEIGHTS = np.vstack([np.pad(DOP853.E5, (0, 3)), TERMS[-1] / 2**7])
+
+
+class Stepper:
+    """Carries a batch of draws through one leg of the run.
+
+    `state` is an array (compartment, draw). `alone` has a flag for each draw, which the stepper
+    sets in place when it gives that draw up. The values of such a draw mean nothing.
+    `highest` is the greatest number of infected that each draw has at the end of a step.
+    """
+
+    def __init__(self, schedule: Schedule, leg: Leg, state: np.ndarray, alone: np.ndarray) -> None:
+        bind, uses_time = right_hand_side(schedule.model, stacked=True)
+        self._slopes = bind(*map(np.float64, leg.constants))
+        self._alone = alone
+        self._longest_step = schedule.longest_step(uses_time)
+        self._day = min(schedule.step, 1)
+        self._infected = infected_weights(schedule.model)
+        self.highest = np.zeros(len(alone))
+        # The clock starts from 0 in each leg.
+        self._row_times = schedule.times[leg.rows] - leg.start
+        self._end = leg.end - leg.start
+        self._time = 0.0
+        self._attempts = 0
+        smallest_count = np.where(state > 0, state, np.inf).min(axis=0)
+        self._first_day_atol = FIRST_DAY_ATOL * np.nan_to_num(smallest_count, posinf=1)
+
+        # Row 0 is the state, and the other rows are the slopes at the method's trial points.
+        # Every sum that the method needs is then one matrix product with the flattened rows.
+        self._rows = np.zeros((1 + POINTS, *state.shape))
+        self._flat_rows = self._rows.reshape(1 + POINTS, -1)
+        self._rows[0] = state
+        self._slopes(state, 0.0, self._rows[1])
+
+    def advance(self, curves: np.ndarray) -> np.ndarray:
+        """Fill in the leg's `curves` (row, compartment, draw), and return the state at its end."""
+        step, end = FIRST_STEP, self._end
+        while self._time < end and not self._alone.all():
+            self._attempts += 1
+            if self._is_stiff():
+                self._alone[:] = True
+                break
+            step = min(step, self._longest_step, end - self._time)
+            new_state = self._try_step(step)
+            errors = self._errors(step, new_state)
+            worst = self._worst_without_outliers(errors)
+            if worst <= 1:
+                # The last step must land exactly on the end, whatever the rounding.
+                new_time = end if step == end - self._time else self._time + step
+                self._record_days(step, new_time, curves)
+                self._move_to(new_time, new_state)
+            step *= _step_factor(worst)
+        return self._rows[0]
+
+    def _is_stiff(self) -> bool:
+        """Whether the steps are so short that the implicit method of `solve` would be faster."""
+        return self._attempts > SPARE_ATTEMPTS + 2 * self._time / min(self._longest_step, self._day)
+
+    def _try_step(self, step: float) -> np.ndarray:
+        """Find the slopes at all the trial points of a step, and return the state at its end."""
+        rows, flat_rows = self._rows, self._flat_rows
+        shape = rows.shape[1:]
+        weights = _with_state(step * WEIGHTS)
+        for point in range(1, POINTS):
+            known = point + 1
+            trial = (weights[point, :known] @ flat_rows[:known]).reshape(shape)
+            self._slopes(trial, self._time + NODES[point] * step, rows[known])
+            if point == END_POINT:
+                new_state = trial
+        return new_state
+
+    def _errors(self, step: float, new_state: np.ndarray) -> np.ndarray:
+        """Each draw's worst estimated error, as a multiple of its tolerance."""
+        tolerance = RTOL * np.maximum(abs(self._rows[0]), abs(new_state))
+        if self._time > self._day:
+            tolerance += ATOL
+        else:  # a compartment that starts empty cannot be relatively accurate at once
+            tolerance += self._first_day_atol
+        tolerance *= min(1, ATTEMPTS_AT_FULL_TOLERANCE / self._attempts)
+
+        estimates = abs(step * ERROR_WEIGHTS @ self._flat_rows[1:])
+        estimates = estimates.reshape(-1, *new_state.shape)
+        errors = (estimates / tolerance).max(axis=(0, 1))
+        errors[np.isnan(errors)] = np.inf
+        return errors
+
+    def _worst_without_outliers(self, errors: np.ndarray) -> float:
+        """Give up the draws that fail far worse than most, and return the worst error left."""
+        errors[self._alone] = 0
+        if errors.max() > 1:
+            typical = np.median(errors[~self._alone])
+            self._alone |= errors > max(1, OUTLIER * typical)
+            errors[self._alone] = 0
+        return errors.max()
+
+    def _record_days(self, step: float, new_time: float, curves: np.ndarray) -> None:
+        """Interpolate the rows that the step has passed, straight into `curves`."""
+        first, stop = np.searchsorted(self._row_times, [self._time, new_time])
+        fractions = (self._row_times[first:stop] - self._time) / step
+        weights = _with_state(interpolation_weights(fractions, step))
+        days = curves[first:stop].reshape(len(fractions), self._flat_rows.shape[1])
+        np.matmul(weights, self._flat_rows, out=days)
+
+    def _move_to(self, new_time: float, new_state: np.ndarray) -> None:
+        """Accept a step. The slope at its end is the first slope of the next."""
+        self._time = new_time
+        self._rows[0] = new_state
+        self.highest = np.maximum(self.highest, self._infected @ new_state)
+        self._rows[1] = self._rows[1 + END_POINT]
+
+
+def _with_state(weights: np.ndarray) -> np.ndarray:
+    """Rows of weights on the slopes, with a weight of 1 on the state put in front."""
+    return np.column_stack([np.ones(len(weights)), weights])
+
+
+def _step_factor(error: float) -> float:
+    """By how much to lengthen or shorten the step, so that the next error is just allowed."""
+    # The tiny addition keeps an error of exactly zero from dividing by zero.
+    ideal = SAFETY * (error + 1e-30) ** (-1 / ERROR_POWER)
+    return min(max(ideal, LEAST_FACTOR), GREATEST_FACTOR)
 
 
 def interpolation_weights(fractions: np.ndarray, step: float) -> np.ndarray:
@@ -230,4 +176,4 @@ def interpolation_weights(fractions: np.ndarray, step: float) -> np.ndarray:
     done, left = fractions, 1 - fractions
     # The terms are multiplied by x, x(1 - x), x²(1 - x), x²(1 - x)², and so on.
     basis = np.cumprod([done, left, done, left, done, left, done], axis=0)
-    return step * basis.T @ _TERMS
+    return step * basis.T @ TERMS

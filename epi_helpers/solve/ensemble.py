@@ -1,21 +1,20 @@
 """Solve many parameter sets at once, each as accurately as `simulate`."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 import sympy as sp
+from numpy.typing import ArrayLike
 from tqdm.auto import tqdm
 
-from epi_helpers.model.errors import public
+from epi_helpers.model.errors import doubt, public
 from epi_helpers.model.events import Changes, Pulses
 from epi_helpers.model.model import Model
-from epi_helpers.model.validation import Values
-from epi_helpers.solve.draws import read_draws
-from epi_helpers.solve.pulses import PulseError, after_pulse
-from epi_helpers.solve.rows import HIDDEN_SHARE, Hump, infected_columns, read_rows, warn_of_hump
-from epi_helpers.solve.schedule import Plan, Stage, legs, make_plan, switch_together
-from epi_helpers.solve.single_run import solve
-from epi_helpers.solve.stepper import Stepper
+from epi_helpers.model.validation import Values, named, number
+from epi_helpers.solve.dop853 import Stepper
+from epi_helpers.solve.integrate import HIDDEN_SHARE, infected_weights, solve
+from epi_helpers.solve.schedule import PulseError, Schedule, after_pulse
 
 MAX_BYTES = 4e9
 BATCH_BYTES = 3.2e7
@@ -93,61 +92,102 @@ def ensemble(
     >>> infectious.max(axis=1).round().tolist()
     [637.0, 1539.0, 2335.0]
     """
-    rows = read_rows(days, step)
+    schedule = Schedule(model, days, step, changes, pulses)
     values, state = read_draws(model, params, initial)
     columns = None if compartments is None else model.columns_of(compartments)
     draws = state.shape[1]
-    bytes_per_curve = state.itemsize * len(rows.times)
+    bytes_per_curve = state.itemsize * len(schedule.times)
     bytes_per_draw = bytes_per_curve * len(state)
     if summary is None:
-        _check_memory(draws, bytes_per_draw if columns is None else bytes_per_curve)
+        needed = draws * (bytes_per_curve if columns else bytes_per_draw)
+        check_memory(needed, f"{draws:,} draws", "Pass `summary` to keep only what you need.")
     if progress is None:
         progress = draws >= DRAWS_FOR_A_PROGRESS_BAR
 
-    humps: dict[int, Hump] = {}
+    batch_size = max(1, int(BATCH_BYTES // bytes_per_draw))
+    missed_waves: dict[int, str] = {}
     with tqdm(total=draws, unit="draw", disable=not progress) as bar:
-        for batch in _batches(draws, bytes_per_draw):
-            batch_values = {name: column[batch] for name, column in values.items()}
-            plan = make_plan(model, batch_values, rows, changes, pulses)
-            curves = _solve_batch(model, plan, state[:, batch], batch.start, humps)
-            if columns is not None:
-                curves = curves[:, :, columns].sum(axis=2)
-            kept = _summarise(curves, summary)
+        for first in range(0, draws, batch_size):
+            batch = slice(first, first + batch_size)
+            kept = _solve_batch(schedule, _of(values, batch), state[:, batch], first, missed_waves)
+            if columns:
+                kept = kept[:, :, columns].sum(axis=2)
+            if summary is not None:
+                kept = _summarise(kept, summary)
             bar.update(len(kept))
             if len(kept) == draws:  # the only batch, which needs no copying
                 result = kept
                 break
-            if batch.start == 0:
+            if first == 0:
                 result = np.empty((draws, *kept.shape[1:]), kept.dtype)
             # A later batch may need a wider type, as for a NaN among whole days.
             result = result.astype(np.result_type(result, kept), copy=False)
             result[batch] = kept
-    if humps:
-        warn_of_hump(humps[min(humps)], rows, f"In draw {min(humps)}, the")
+    if missed_waves:
+        draw, words = min(missed_waves.items())
+        doubt(f"In draw {draw}, the {words}")
     return result
 
 
-def _check_memory(draws: int, bytes_per_draw: int) -> None:
-    """Refuse a result that could exhaust a laptop's memory."""
-    needed = draws * bytes_per_draw
+def check_memory(needed: float, what: str, advice: str) -> None:
+    """Refuse a result of so many bytes that it could exhaust a laptop's memory."""
     if needed > MAX_BYTES:
-        raise ValueError(
-            f"{draws:,} draws need {needed / 1e9:.1f} GB, over the limit of "
-            f"{MAX_BYTES / 1e9:g} GB. Pass `summary` to keep only what you need."
-        )
+        limit = f"{MAX_BYTES / 1e9:g} GB"
+        raise ValueError(f"{what} need {needed / 1e9:,.1f} GB, over the limit of {limit}. {advice}")
 
 
-def _batches(draws: int, bytes_per_draw: int) -> Iterator[slice]:
-    """Runs of consecutive draws whose curves take about BATCH_BYTES."""
-    size = max(1, int(BATCH_BYTES // bytes_per_draw))
-    for first in range(0, draws, size):
-        yield slice(first, first + size)
+def read_draws(model: Model, params: Values, initial: Values) -> tuple[dict[str, Any], np.ndarray]:
+    """The checked parameters, and the initial state (compartment, draw).
+
+    A parameter is an array if it differs between the draws, and otherwise one number.
+    """
+    compartments = model.compartments
+    counts = dict.fromkeys(compartments, 0) | named(initial, compartments, "compartment")
+    columns = {}
+    for name, value in (model.ordered_parameters(params) | counts).items():
+        columns[name] = _checked_column(name, value, name in model.signed)
+    lengths = {name: len(column) for name, column in columns.items() if column.ndim}
+    if len(set(lengths.values())) > 1:
+        raise ValueError(f"The arrays must have equal lengths, but they have {lengths}.")
+    draws = max(lengths.values(), default=1)
+
+    state = np.array([np.broadcast_to(columns.pop(name), draws) for name in compartments])
+    populated = state.any(axis=0)
+    if not populated.all():
+        try:
+            model.state_vector({})
+        except ValueError:  # nobody can arrive either
+            raise ValueError(f"The population is empty in draw {populated.argmin()}.") from None
+    values = {name: one if np.ptp(one) else one.item(0) for name, one in columns.items()}
+    return values, state
 
 
-def _summarise(curves: np.ndarray, summary: Summary | None) -> np.ndarray:
+def _checked_column(name: str, value: ArrayLike, signed: bool) -> np.ndarray:
+    """One number, or a flat array of them, as finite floats: not negative, unless `signed`."""
+    # NumPy would refuse a ragged list in its own words, without naming the draw.
+    column = np.asarray(value, object if isinstance(value, list | tuple) else None)
+    if column.ndim > 1 or column.size == 0:
+        raise ValueError(f"{name} must be a number or a flat, non-empty array of draws.")
+    if column.dtype.kind in "iuf" and (np.isfinite(column) & (signed | (column >= 0))).all():
+        return column.astype(float)
+    # The slow way reads text such as "1/7", and names the first draw that is wrong.
+    checked = []
+    for draw, entry in enumerate(column.ravel().tolist()):
+        checked.append(number(f"{name} (draw {draw})", entry, signed))
+    return np.reshape(checked, column.shape)
+
+
+def _of(values: dict[str, Any], draws: int | slice) -> dict[str, Any]:
+    """The parameters of one draw, as floats, or of several."""
+    chosen = dict(values)
+    for name, value in values.items():
+        if np.ndim(value):
+            chosen[name] = value.item(draws) if isinstance(draws, int) else value[draws]
+    return chosen
+
+
+def _summarise(curves: np.ndarray, summary: Summary) -> np.ndarray:
     """What the user wants to keep of a batch."""
-    if summary is None:
-        return curves
     kept = np.asarray(summary(curves))
     if kept.shape[:1] != curves.shape[:1]:
         raise ValueError("`summary` must return one entry for each draw that it is given.")
@@ -155,53 +195,70 @@ def _summarise(curves: np.ndarray, summary: Summary | None) -> np.ndarray:
 
 
 def _solve_batch(
-    model: Model, plan: Plan, state: np.ndarray, first_draw: int, humps: dict[int, Hump]
+    schedule: Schedule,
+    values: dict[str, Any],
+    state: np.ndarray,
+    first_draw: int,
+    missed_waves: dict[int, str],
 ) -> np.ndarray:
     """The curves (draw, row, compartment): stepped together where possible, else one by one.
 
-    A wave that the rows miss is added to `humps`, under the number of its draw.
+    A wave that the rows miss is added to `missed_waves`, under the number of its draw.
     """
-    curves = np.zeros((len(plan.rows.times), *state.shape))
+    curves = np.zeros((len(schedule.times), *state.shape))
     draws = state.shape[1]
-    together = draws >= FEW_DRAWS and not _has_corners(model) and switch_together(model, plan)
+    together = draws >= FEW_DRAWS and _can_share_steps(schedule.model, values)
     alone = np.full(draws, not together)
     if together:
         # A draw that overflows is left to `solve`, which names the cause.
         with np.errstate(all="ignore"):
-            highest = _step_together(model, plan, state, curves, alone)
+            highest = _step_together(schedule, values, state, curves, alone)
+            shown = (infected_weights(schedule.model) @ curves).max(axis=0)
         # So is one with a negative count or a NaN, since both fail this comparison.
         alone |= ~(curves.min(axis=0) >= 0).all(axis=0)
-        if not humps:
+        if not missed_waves:
             # One example is enough for the warning, and `solve` can describe it.
-            missed = ~alone & (_highest_row(model, curves) < (1 - HIDDEN_SHARE) * highest)
+            missed = ~alone & (shown < (1 - HIDDEN_SHARE) * highest)
             alone[np.flatnonzero(missed)[:FEW_DRAWS]] = True
 
     for draw in np.flatnonzero(alone).tolist():
         try:
-            curve, hump = solve(model, _plan_of_draw(plan, draw), state[:, draw].tolist())
+            curves[:, :, draw], words = solve(schedule, _of(values, draw), state[:, draw].tolist())
         except ValueError as error:
             raise ValueError(f"Draw {first_draw + draw}: {error}") from None
-        curves[:, :, draw] = curve
-        if hump is not None:
-            humps[first_draw + draw] = hump
+        if words:
+            missed_waves[first_draw + draw] = words
     return curves.transpose(2, 0, 1)
 
 
+def _can_share_steps(model: Model, values: dict[str, Any]) -> bool:
+    """Whether all the draws have the same legs, and smooth rates within each."""
+    for symbol in sp.Tuple(*model.switches).free_symbols:
+        if np.ndim(values.get(symbol.name)):
+            return False
+    # Across a min or a max, a high-order estimate of the error is unreliable.
+    return not any(flow.rate.has(sp.Min, sp.Max) for flow in model.all_flows)
+
+
 def _step_together(
-    model: Model, plan: Plan, state: np.ndarray, curves: np.ndarray, alone: np.ndarray
+    schedule: Schedule,
+    values: dict[str, Any],
+    state: np.ndarray,
+    curves: np.ndarray,
+    alone: np.ndarray,
 ) -> np.ndarray:
     """Fill in `curves` and `alone`, and return the most infected that each draw ever has."""
     highest = np.zeros(len(alone))
-    for leg in legs(model, plan):
+    for leg in schedule.legs(values):
         try:
-            state = after_pulse(model, leg, state)
+            state = after_pulse(schedule.model, leg, state)
         except PulseError:  # `solve` finds out which draw is at fault, if any is
             alone[:] = True
             break
         if leg.start == leg.end:
             curves[leg.rows] = state
             continue
-        stepper = Stepper(model, leg, plan.rows, state, alone)
+        stepper = Stepper(schedule, leg, state, alone)
         state = stepper.advance(curves[leg.rows])
         highest = np.maximum(highest, stepper.highest)
         if alone.all():
@@ -209,28 +266,3 @@ def _step_together(
         # A draw that was given up must not make the next pulse fail.
         state[:, alone] = state[:, [alone.argmin()]]
     return highest
-
-
-def _highest_row(model: Model, curves: np.ndarray) -> np.ndarray:
-    """The most infected that each draw has in any row."""
-    infected = np.zeros(curves.shape[1])
-    infected[list(infected_columns(model))] = 1
-    with np.errstate(all="ignore"):
-        return (infected @ curves).max(axis=0)
-
-
-def _has_corners(model: Model) -> bool:
-    """Whether a rate has a min or max, across which a high-order error estimate is unreliable."""
-    return any(flow.rate.has(sp.Min, sp.Max) for flow in model.all_flows)
-
-
-def _plan_of_draw(plan: Plan, draw: int) -> Plan:
-    """The plan with one draw's own number in place of each array."""
-    own_schedule = []
-    for stage in plan.stages:
-        values = {}
-        for name, value in stage.values.items():
-            # A value that comes from `changes` is one number for all the draws.
-            values[name] = float(value[draw] if np.ndim(value) else value)
-        own_schedule.append(Stage(stage.start, values))
-    return Plan(plan.rows, own_schedule, plan.pulses)

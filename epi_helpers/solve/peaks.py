@@ -1,5 +1,7 @@
 """Read the peak and the end of an outbreak off its curve."""
 
+import datetime
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +17,13 @@ SMALLEST_FALL = 1e-6
 # A curve is level if, at its last slope, another whole run would add less than this share.
 LEVEL = 1e-3
 
-DATED = ("datetime64", "datetime", "date")
+
+class Curve(NamedTuple):
+    """The known values of a series in order of time, with their labels and their days as floats."""
+
+    values: np.ndarray
+    labels: pd.Index
+    days: np.ndarray
 
 
 class _HeightAndDay(NamedTuple):
@@ -46,7 +54,7 @@ def peak(series: pd.Series, smooth: bool = False) -> Peak:
     ----------
     series : pandas.Series
         Values by day or by date, such as a column of the table from `simulate`. Missing values
-        are skipped.
+        are skipped. A series with any other kind of index is refused.
     smooth : bool, optional
         If True, place the peak between days, at the top of the parabola through the highest value
         and its two neighbours. An optimiser needs this, because whole days move in jumps. There is
@@ -78,21 +86,21 @@ def peak(series: pd.Series, smooth: bool = False) -> Peak:
 
 def highest_point(series: pd.Series, smooth: bool = False) -> Peak:
     """As `peak`, without the warning, for callers that report `why_no_peak` themselves."""
-    values, index = _known_values(series)
+    curve = _read_curve(series)
+    values, days = curve.values, curve.days
     top = int(values.argmax())
     size = abs(values[top])
     if smooth and 0 < top < len(values) - 1:
-        found = _top_of_parabola(values[top - 1 : top + 2], index[top - 1 : top + 2])
+        found = _top_of_parabola(curve, top)
     else:
         # On a plateau, the solver's last digits must not choose the day.
         as_high = values >= values[top] - PLATEAU * size
-        found = Peak(float(values[top]), _day(index, int(as_high.argmax())))
+        found = Peak(float(values[top]), _plain(curve.labels[as_high.argmax()]))
 
     found.reached = bool(values[top] - values[top:].min() > SMALLEST_FALL * size)
     if not found.reached and len(values) > 1:
-        times = _times(index)
-        last_slope = (values[-1] - values[-2]) / (times[-1] - times[-2])
-        found.rising = bool(last_slope * (times[-1] - times[0]) > LEVEL * size)
+        last_slope = (values[-1] - values[-2]) / (days[-1] - days[-2])
+        found.rising = bool(last_slope * (days[-1] - days[0]) > LEVEL * size)
     return found
 
 
@@ -115,7 +123,7 @@ def end_day(series: pd.Series, below: float | None = None) -> float | pd.Timesta
     ----------
     series : pandas.Series
         Values by day or by date, such as a column of the table from `simulate`. Missing values
-        are skipped.
+        are skipped. A series with any other kind of index is refused.
     below : float, optional
         The threshold. By default it is one person. It must be given for a curve that never
         reaches 1, as in a model written in fractions.
@@ -135,7 +143,7 @@ def end_day(series: pd.Series, below: float | None = None) -> float | pd.Timesta
     >>> print(eh.end_day(curve["I"].loc[:50]))
     None
     """
-    values, index = _known_values(series)
+    values, labels, _ = _read_curve(series)
     if below is None:
         if 0 < values.max() < 1:
             raise ValueError(
@@ -147,11 +155,11 @@ def end_day(series: pd.Series, below: float | None = None) -> float | pd.Timesta
     first_for_good = not_under[-1] + 1 if len(not_under) else 0
     if first_for_good >= len(values):
         return None
-    return _day(index, first_for_good)
+    return _plain(labels[first_for_good])
 
 
-def _known_values(series: pd.Series) -> tuple[np.ndarray, pd.Index]:
-    """The values of one curve and their days, in order of time and without the missing ones."""
+def _read_curve(series: pd.Series) -> Curve:
+    """Check that a series is one curve through time."""
     if isinstance(series, pd.DataFrame):
         raise ValueError(
             "Give one curve, not a whole table: choose a column, as in curve['I'], or add some up, "
@@ -159,47 +167,52 @@ def _known_values(series: pd.Series) -> tuple[np.ndarray, pd.Index]:
         )
     if not isinstance(series, pd.Series):
         raise ValueError(f"Give the curve as a pandas Series, not as {type(series).__name__}.")
-    if not series.index.is_monotonic_increasing and series.index.inferred_type != "string":
-        series = series.sort_index()
     values = series.to_numpy(dtype=float, na_value=np.nan)
-    is_known = ~np.isnan(values)
-    if not is_known.any():
+    known = np.flatnonzero(~np.isnan(values))
+    if not len(known):
         raise ValueError("The curve has no values: it is empty, or all of them are missing.")
-    if is_known.all():
-        return values, series.index
-    return values[is_known], series.index[is_known]
+    days = _days(series.index)
+    in_order = known[days[known].argsort(kind="stable")]
+    return Curve(values[in_order], series.index[in_order], days[in_order])
 
 
-def _day(index: pd.Index, position: int) -> Any:
-    """A label of the index. A number becomes a plain one, and an int if it is whole."""
-    label = index[position]
-    if not pd.api.types.is_numeric_dtype(index):
+def _days(index: pd.Index) -> np.ndarray:
+    """Each label as a number of days. An index that does not hold times is refused."""
+    if index.inferred_type in ("integer", "floating", "mixed-integer-float"):
+        return index.to_numpy(dtype=float)
+    times = index
+    if index.inferred_type in ("string", "date", "datetime", "categorical"):
+        times = pd.to_datetime(list(map(str, index)), format="ISO8601", errors="coerce", utc=True)
+    elif isinstance(index, pd.PeriodIndex):
+        times = index.to_timestamp()
+    if not isinstance(times, pd.DatetimeIndex | pd.TimedeltaIndex) or times.hasnans:
+        raise ValueError(
+            f"This series is indexed by labels such as {index[0]!r}, not by days or dates, so it "
+            "is no curve through time. To add up compartments on each day, write .sum(axis=1), as "
+            "in curve[model.infected].sum(axis=1). For dates as text, use pd.to_datetime."
+        )
+    return np.asarray((times - times[0]) / pd.Timedelta(days=1))
+
+
+def _plain(label: Any) -> Any:
+    """A number becomes one of Python's own, and an int if it is whole. A date stays as it is."""
+    if not isinstance(label, Real):
         return label
-    if float(label).is_integer():
-        return int(label)
-    return float(label)
+    return int(float(label)) if float(label).is_integer() else float(label)
 
 
-def _times(index: pd.Index) -> np.ndarray:
-    """The days since the first label. Labels that are not times count as one day each."""
-    if pd.api.types.is_numeric_dtype(index):
-        return index.to_numpy(dtype=float) - index[0]
-    if index.inferred_type in DATED:
-        dates = pd.DatetimeIndex(index)
-        return np.asarray((dates - dates[0]) / pd.Timedelta(days=1))
-    return np.arange(len(index), dtype=float)
-
-
-def _top_of_parabola(values: np.ndarray, index: pd.Index) -> Peak:
-    """The top of the parabola through three points, of which the middle one is the highest."""
-    times = _times(index)
-    slope_before, slope_after = np.diff(values) / np.diff(times)
-    bend = (slope_before - slope_after) / times[2]
-    slope_in_middle = slope_before - bend * times[1]
+def _top_of_parabola(curve: Curve, top: int) -> Peak:
+    """The top of the parabola through the highest point and its two neighbours."""
+    around = slice(top - 1, top + 2)
+    gaps = np.diff(curve.days[around])
+    slope_before, slope_after = np.diff(curve.values[around]) / gaps
+    bend = (slope_before - slope_after) / gaps.sum()
+    slope_in_middle = slope_before - bend * gaps[0]
     shift = float(slope_in_middle / (2 * bend))
-    height = float(values[1] + slope_in_middle * shift / 2)
-    if pd.api.types.is_numeric_dtype(index):
-        return Peak(height, float(index[1] + shift))
-    if index.inferred_type in DATED:
-        return Peak(height, pd.Timestamp(index[1]) + pd.Timedelta(days=shift))
-    raise ValueError("smooth=True needs a curve whose index holds days or dates.")
+    height = float(curve.values[top] + slope_in_middle * shift / 2)
+    day = curve.labels[top]
+    if isinstance(day, Real):
+        return Peak(height, float(day) + shift)
+    if not isinstance(day, str | datetime.date):
+        raise ValueError("smooth=True needs a curve whose index holds days or dates.")
+    return Peak(height, pd.Timestamp(day) + pd.Timedelta(days=shift))

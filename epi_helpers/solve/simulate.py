@@ -8,16 +8,15 @@ from contextvars import ContextVar
 import pandas as pd
 
 from epi_helpers.model.compile import Totals
-from epi_helpers.model.errors import public
-from epi_helpers.model.events import Changes, Pulses, read_changes
+from epi_helpers.model.errors import doubt, public
+from epi_helpers.model.events import Changes, Pulses, known_link
 from epi_helpers.model.flows import Link
 from epi_helpers.model.model import Model
 from epi_helpers.model.validation import Values
-from epi_helpers.solve.rows import Rows, read_rows, warn_of_hump
-from epi_helpers.solve.schedule import Plan, make_plan
-from epi_helpers.solve.single_run import solve
+from epi_helpers.solve.integrate import solve
+from epi_helpers.solve.schedule import Schedule
 
-_MINDS_HUMPS = ContextVar("minds_humps", default=True)
+_WARNS_OF_MISSED_WAVES = ContextVar("warns_of_missed_waves", default=True)
 
 
 @public
@@ -92,53 +91,52 @@ def simulate(
     >>> eh.simulate(sir, rates, town, 1.5, step=0.5, pulses=campaign)["S"].round().to_dict()
     {0.0: 9990.0, 0.5: 9987.0, 1.0: 4992.0, 1.5: 4990.0}
     """
-    rows = read_rows(days, step)
-    plan = make_plan(model, model.parameter_values(params), rows, changes, pulses)
+    schedule = Schedule(model, days, step, changes, pulses)
+    values = model.parameter_values(params)
     totals = totals or {}
-    links = _links_of_totals(model, totals, plan)
-    curve, hump = solve(model, plan, model.state_vector(initial), links)
-    if hump is not None and _MINDS_HUMPS.get():
-        warn_of_hump(hump, rows)
+    links = _links_of_totals(schedule, totals)
+    curve, missed_wave = solve(schedule, values, model.state_vector(initial), links)
+    if missed_wave and _WARNS_OF_MISSED_WAVES.get():
+        doubt(f"The {missed_wave}")
 
     # A copy, so that editing one result's labels cannot reach the next result.
     columns = _column_labels((*model.compartments, *totals)).copy(deep=True)
-    table = pd.DataFrame(curve, index=_row_labels(rows), columns=columns, copy=False)
+    table = pd.DataFrame(curve, index=_row_labels(schedule), columns=columns, copy=False)
     if changes:
-        table.attrs["changes"] = read_changes(model, changes)
+        table.attrs["changes"] = schedule.changes
     return table
 
 
 @contextlib.contextmanager
 def only_the_rows_matter() -> Iterator[None]:
     """Within this, and in this thread alone, `simulate` does not ask for a shorter step."""
-    token = _MINDS_HUMPS.set(False)
+    token = _WARNS_OF_MISSED_WAVES.set(False)
     try:
         yield
     finally:
-        _MINDS_HUMPS.reset(token)
+        _WARNS_OF_MISSED_WAVES.reset(token)
 
 
-def _links_of_totals(model: Model, totals: Mapping[str, Sequence[Link]], plan: Plan) -> Totals:
+def _links_of_totals(schedule: Schedule, totals: Mapping[str, Sequence[Link]]) -> Totals:
     """The flows of each running total, as tuples, which can be the key of a cache."""
-    pulsed: set[Link] = set()
-    for moves in plan.pulses.values():
-        pulsed.update(move.link for move in moves)
+    model = schedule.model
+    pulsed = {move.link for moves in schedule.pulses.values() for move in moves}
     all_links = []
     for name, flows in totals.items():
         if name in model.compartments:
             raise ValueError(f"A running total cannot take a compartment's name: {name!r}.")
-        links = tuple((source, target) for source, target in flows)
+        links = tuple(known_link(model, link) for link in flows)
         # This refuses a link that is neither a flow nor a pulse.
         model.flows_between(link for link in links if link not in pulsed)
         all_links.append(links)
     return tuple(all_links)
 
 
-def _row_labels(rows: Rows) -> pd.Index:
+def _row_labels(schedule: Schedule) -> pd.Index:
     """The times of the rows, as whole numbers if the step is one."""
-    if rows.step.is_integer():
-        return pd.RangeIndex(0, int(rows.times[-1]) + 1, int(rows.step), name="day")
-    return pd.Index(rows.times, name="day")
+    if schedule.step.is_integer():
+        return pd.RangeIndex(0, int(schedule.times[-1]) + 1, int(schedule.step), name="day")
+    return pd.Index(schedule.times, name="day")
 
 
 @functools.lru_cache(maxsize=32)

@@ -11,8 +11,8 @@ from scipy import stats
 from scipy.linalg import expm
 
 import epi_helpers as eh
-from epi_helpers.solve import workload
-from epi_helpers.solve.gillespie import Runs
+from epi_helpers.solve import stochastic
+from epi_helpers.solve.stochastic import Runs
 
 SIR = eh.Model([("S", "I", "beta*S*I/N"), ("I", "R", "gamma*I")], infected=["I"])
 RATES = {"beta": 0.5, "gamma": 0.2}
@@ -211,7 +211,7 @@ def test_the_advice_for_a_constant_flow_works():
 def test_runs_that_outgrow_the_estimate_stop(limit, monkeypatch):
     # The smooth curve shrinks from 4, but a run that gets past 5 explodes.
     model = eh.Model([(None, "X", "X*X/5"), ("X", None, "X")], infected=[])
-    monkeypatch.setattr(workload, limit, 1000)
+    monkeypatch.setattr(stochastic, limit, 1000)
     with pytest.raises(ValueError, match="passed 2,000 events.*`simulate`"):
         eh.stochastic(model, {}, {"X": 4}, 20, 20)
 
@@ -219,7 +219,7 @@ def test_runs_that_outgrow_the_estimate_stop(limit, monkeypatch):
 def test_only_long_work_shows_progress(capsys, monkeypatch):
     eh.stochastic(SIR, RATES, VILLAGE, 30, 10)
     assert not capsys.readouterr().err
-    monkeypatch.setattr(workload, "MAX_EVENTS_IN_A_RUN", 1000)
+    monkeypatch.setattr(stochastic, "MAX_EVENTS_IN_A_RUN", 1000)
     eh.stochastic(SIR, RATES, VILLAGE, 30, 10, progress=False)
     assert not capsys.readouterr().err
     eh.stochastic(SIR, RATES, VILLAGE, 30, 10)

@@ -8,7 +8,7 @@ from scipy.stats import poisson
 
 import epi_helpers as eh
 from epi_helpers.model import compile
-from epi_helpers.solve import single_run
+from epi_helpers.solve.integrate import Integration
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -16,13 +16,13 @@ pytestmark = pytest.mark.filterwarnings("error")
 @pytest.fixture
 def passes(monkeypatch):
     """The tolerances of each pass that is made."""
-    made, make_pass = [], single_run.make_pass
+    made, make_pass = [], Integration._make_pass
 
     def record(job, *tolerances):
         made.append(tolerances)
         return make_pass(job, *tolerances)
 
-    monkeypatch.setattr(single_run, "make_pass", record)
+    monkeypatch.setattr(Integration, "_make_pass", record)
     return made
 
 
