@@ -25,12 +25,11 @@ if TYPE_CHECKING:
     from epi_helpers.audits.audit import audit
     from epi_helpers.cases.fitting import fit
     from epi_helpers.cases.reader import read_cases
-    from epi_helpers.display.curves import plot_curves, plot_lines
+    from epi_helpers.display.bifurcation_plot import plot_bifurcation
+    from epi_helpers.display.curves import plot_bands, plot_curves, plot_lines, plot_runs
     from epi_helpers.display.diagram import diagram
     from epi_helpers.display.explorer import Explorer
-    from epi_helpers.display.phase_plane import plot_phase_plane
-    from epi_helpers.display.result_plots import plot_bars, plot_bifurcation, plot_fit
-    from epi_helpers.display.run_plots import plot_bands, plot_runs
+    from epi_helpers.display.result_plots import plot_bars, plot_fit, plot_phase_plane
     from epi_helpers.display.text import show, table
     from epi_helpers.model.model import Model
     from epi_helpers.model.sbml import to_sbml
@@ -124,11 +123,11 @@ _MODULE_OF = {
     "show": "display.text",
     "plot_curves": "display.curves",
     "plot_lines": "display.curves",
-    "plot_bands": "display.run_plots",
-    "plot_runs": "display.run_plots",
-    "plot_phase_plane": "display.phase_plane",
+    "plot_bands": "display.curves",
+    "plot_runs": "display.curves",
+    "plot_phase_plane": "display.result_plots",
     "plot_bars": "display.result_plots",
-    "plot_bifurcation": "display.result_plots",
+    "plot_bifurcation": "display.bifurcation_plot",
     "plot_fit": "display.result_plots",
     "diagram": "display.diagram",
     "Explorer": "display.explorer",

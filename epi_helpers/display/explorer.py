@@ -2,6 +2,7 @@
 
 import base64
 import html
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
@@ -12,9 +13,8 @@ from scipy.optimize import brentq
 
 from epi_helpers.analysis.linearisation import linearise
 from epi_helpers.analysis.scenarios import merged_changes, overridden, take_out
-from epi_helpers.display.explorer_canvas import ExplorerCanvas
-from epi_helpers.display.explorer_controls import LABEL_STYLE, ParameterControl
-from epi_helpers.display.series import Start
+from epi_helpers.display.curves import Start
+from epi_helpers.display.explorer_widgets import LABEL_STYLE, Canvas, ParameterControl
 from epi_helpers.model.errors import public
 from epi_helpers.model.events import Pulses, read_pulses
 from epi_helpers.model.model import Model
@@ -31,7 +31,7 @@ LOG_SCALE = "Log scale"
 RESET = "Reset button"
 THRESHOLD = "Threshold button"
 
-CONTROL_LOOK = {"style": LABEL_STYLE, "layout": {"width": "370px"}}
+LOOK = {"style": LABEL_STYLE, "layout": {"width": "370px"}}
 WIDGET_MIME_TYPE = "application/vnd.jupyter.widget-view+json"
 
 
@@ -51,6 +51,8 @@ class Explorer:
     behind as pale ghosts. For an exact value, type it in the box beside a slider; a button sets
     contact to where R0 = 1. Where sliders cannot run, as on a web page, the Explorer shows as a
     picture.
+
+    The peak counts the infected people, and no bacteria. R0 is that of day 0, before any change.
 
     Parameters
     ----------
@@ -132,27 +134,34 @@ class Explorer:
             signed = name in model.signed
             self._parameters[name] = ParameterControl(name, largest, signed, self._redraw)
         self._contact = next(iter(self._parameters))
-        self._canvas = ExplorerCanvas(model, self._days, ylabel)
-        self._text = ""
-        self._resetting = False
-        self._needs_ghost = True
+        self._canvas = Canvas(model, self._days, ylabel)
         # The last critical contact rate, and the other inputs that it was found for.
         self._critical: float | None = None
         self._critical_for: object = None
 
         # Results go into an HTML and an Image widget, because `interact` and `Output` can stall
         # papermill and fail nbval.
-        self.controls = self._make_controls()
         self.reading = widgets.HTML()
         self.image = widgets.Image(layout={"max_width": "760px"})
-        shown = [self.controls[MENU]]
-        shown += [control.widget for control in self._parameters.values()]
-        shown += [self.controls[key] for key in (CUT_DAY, CUT_SHARE, LOG_SCALE, THRESHOLD, RESET)]
-        rows = widgets.HBox(shown, layout={"flex_flow": "row wrap", "max_width": "780px"})
+        self.controls: dict[str, widgets.Widget] = {
+            MENU: widgets.Dropdown(options=list(self._scenarios), description="scenario", **LOOK),
+            CUT_DAY: widgets.IntSlider(max=self._days, description="cut contact on day", **LOOK),
+            CUT_SHARE: widgets.IntSlider(max=100, description="cut contact by (%)", **LOOK),
+            LOG_SCALE: widgets.Checkbox(description="log scale", **LOOK),
+            THRESHOLD: widgets.Button(description="Go to R0 = 1"),
+            RESET: widgets.Button(description="Reset"),
+        }
+        menu, *others = self.controls.values()
+        pairs = []
+        for name, control in self._parameters.items():
+            self.controls |= {name: control.slider, f"{name} typed": control.box}
+            pairs.append(widgets.HBox([control.slider, control.box]))
+        wrapping = {"flex_flow": "row wrap", "max_width": "780px"}
+        rows = widgets.HBox([menu, *pairs, *others], layout=wrapping)
         self.widget = widgets.VBox([rows, self.reading, self.image])
 
         self.reset()
-        self.controls[MENU].observe(self.reset, "value")
+        menu.observe(self.reset, "value")
         self.controls[RESET].on_click(self.reset)
         self.controls[THRESHOLD].on_click(self._go_to_threshold)
         for name in [CUT_DAY, CUT_SHARE, LOG_SCALE]:
@@ -161,7 +170,8 @@ class Explorer:
     @property
     def figure(self) -> Figure:
         """The matplotlib Figure. A change shows at the next move, or when shown again."""
-        return self._canvas.hand_out_figure()
+        self._canvas.handed_out = True
+        return self._canvas.figure
 
     @public
     def reset(self, _: object = None) -> None:
@@ -186,32 +196,13 @@ class Explorer:
         self._resetting = True
         self._needs_ghost = True
         for name, control in self._parameters.items():
-            control.start_at(self._scenario().params[name])
+            control.home = self._scenario().params[name]
+            control.set(control.home)
         self.controls[CUT_DAY].value = self._days // 10
         self.controls[CUT_SHARE].value = 0
         self.controls[LOG_SCALE].value = False
         self._resetting = False
         self._redraw()
-
-    def _make_controls(self) -> dict[str, widgets.Widget]:
-        """The widgets, by their keys in `controls`."""
-        menu = widgets.Dropdown(
-            options=list(self._scenarios), description="scenario", **CONTROL_LOOK
-        )
-        controls = {MENU: menu}
-        for name, control in self._parameters.items():
-            controls[name] = control.slider
-            controls[f"{name} typed"] = control.box
-        controls[CUT_DAY] = widgets.IntSlider(
-            max=self._days, description="cut contact on day", **CONTROL_LOOK
-        )
-        controls[CUT_SHARE] = widgets.IntSlider(
-            max=100, description="cut contact by (%)", **CONTROL_LOOK
-        )
-        controls[LOG_SCALE] = widgets.Checkbox(description="log scale", **CONTROL_LOOK)
-        controls[THRESHOLD] = widgets.Button(description="Go to R0 = 1")
-        controls[RESET] = widgets.Button(description="Reset")
-        return controls
 
     def _scenario(self) -> Scenario:
         """The scenario that the menu shows."""
@@ -239,7 +230,7 @@ class Explorer:
         self.controls[THRESHOLD].disabled = critical is None
         if critical is not None:
             reading += f"<br>The threshold is at {html.escape(self._contact)} = {critical:.6g}."
-        self.reading.value = reading
+        self.reading.value = reading + _whom_the_peak_counts(self._model)
 
     def _critical_contact(self) -> float | None:
         """The contact rate of day 0 at which R0 = 1, with the other sliders where they are."""
@@ -260,27 +251,26 @@ class Explorer:
         """Draw what the controls ask for, and return the sentences that describe it."""
         params = self._params()
         sentences = [self._describe_r0(params)]
-        cut_day = None
+        cut_day = math.nan
         changes = self._scenario().changes
-        if changes:
+        if changes or self._model.switches:
             sentences[0] = f"Before any change: {sentences[0]}"
         share = self.controls[CUT_SHARE].value / 100
         if share:
             cut_day = self.controls[CUT_DAY].value
             changes = self._with_cut(params, cut_day, share)
             after = _in_force(params, changes, cut_day)
-            sentences.append(f"After the cut: {self._describe_r0(after)}")
+            sentences.append(f"After the cut: {self._describe_r0(after, cut_day)}")
 
         _, initial, _, pulses = self._scenario()
         curve = simulate(self._model, params, initial, self._days, changes, pulses=pulses)
-        infected = curve[self._model.infected]
-        sentences.append(self._describe_peak(infected.sum(axis=1)))
+        sentences.append(self._describe_peak(curve[list(self._model.infected_people)].sum(axis=1)))
         if self._needs_ghost:
             # A scenario that could not be simulated as it stands has no ghost.
             unmoved = params == self._scenario().params and not share
-            self._canvas.set_scenario(self.controls[MENU].value, infected if unmoved else None)
+            self._canvas.set_scenario(self.controls[MENU].value, curve if unmoved else curve[:0])
             self._needs_ghost = False
-        self._canvas.set_curves(infected, self.controls[LOG_SCALE].value, cut_day)
+        self._canvas.set_curves(curve, self.controls[LOG_SCALE].value, cut_day)
         self.image.value = self._canvas.png()
         return " ".join(sentences)
 
@@ -296,15 +286,15 @@ class Explorer:
                 cuts[day] = {self._contact: contact * (1 - share)}
         return merged_changes(self._model, changes, cuts)
 
-    def _r0(self, params: Values) -> float:
+    def _r0(self, params: Values, day: float = 0) -> float:
         """R0 in the population of the scenario."""
         state_on_day_0 = self._model.state_vector(self._scenario().initial)
-        return linearise(self._model, params, self._at, like=state_on_day_0).r0
+        return linearise(self._model.on_day(day, params), params, self._at, like=state_on_day_0).r0
 
-    def _describe_r0(self, params: Values) -> str:
+    def _describe_r0(self, params: Values, day: float = 0) -> str:
         """R0 and what it means, or the reason that this model has none."""
         try:
-            value = self._r0(params)
+            value = self._r0(params, day)
         except ValueError as error:
             return str(error)
         if abs(value - 1) < 5e-5:
@@ -362,6 +352,18 @@ def _read_scenarios(
             model.parameter_values(its_params), its_initial, merged_changes(model, changes), pulses
         )
     return checked
+
+
+def _whom_the_peak_counts(model: Model) -> str:
+    """Lines of HTML, wherever the peak is not simply the sum of the curves of one population."""
+    lines = ""
+    if len(model.infected_groups) > 1:
+        groups = " and ".join(map(" + ".join, model.infected_groups))
+        lines += f"<br>The peak pools separate populations: {groups}."
+    left_out = [name for name in model.infected if name not in model.infected_people]
+    if left_out:
+        lines += f"<br>The peak counts people only, and leaves out {', '.join(left_out)}."
+    return lines
 
 
 def _in_force(params: Values, changes: Mapping[float, Values], day: float) -> dict[str, float]:

@@ -1,42 +1,54 @@
-"""Plots of what an analysis found: sensitivities, branches of equilibria, and a fit."""
+"""Plots of what an analysis found: sensitivities, runs in the phase plane, and a fit."""
 
-from collections.abc import Mapping
-from typing import Any
+import itertools
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
 
+from epi_helpers.analysis.equilibria import Equilibrium
 from epi_helpers.cases.fit_result import Fit
-from epi_helpers.display.branches import stretches, varied_parameter
-from epi_helpers.display.panels import Panels
-from epi_helpers.display.picture import Picture
+from epi_helpers.display.picture import Panels, Picture, by_name, require_entries
 from epi_helpers.display.style import (
+    BLUE,
     SERIES,
-    open_frame,
-    set_title,
-    start_at_nobody,
-    style_axes,
+    VERMILION,
+    numbers_in_full,
+    start_at_zero,
     symbol,
 )
-from epi_helpers.model.errors import public
+from epi_helpers.model.errors import doubt, public
+from epi_helpers.model.model import Model
+from epi_helpers.model.rounding import readable
+from epi_helpers.model.validation import known_name
 
-BLUE, VERMILION = SERIES[:2]
-STABLE: dict[str, Any] = {"color": BLUE, "linestyle": "-", "linewidth": 2}
-UNSTABLE: dict[str, Any] = {"color": VERMILION, "linestyle": "--", "linewidth": 2}
+# How far along its path in the phase plane each arrow stands.
+ARROW_SHARES = (0.15, 0.45, 0.75)
+ARROWHEAD = {"arrowstyle": "-|>", "shrinkA": 0, "shrinkB": 0, "linewidth": 0, "mutation_scale": 20}
+# A path shorter than this share of the panel has no direction to show.
+SHORTEST_PATH = 0.03
 
 
 @public
-def plot_bars(bars: Mapping[str, pd.Series], *, alt: str, ax: Axes | None = None) -> Picture:
+def plot_bars(
+    bars: Mapping[str, pd.Series],
+    *,
+    alt: str | None = None,
+    title: str | None = None,
+    ax: Axes | None = None,
+) -> Picture:
     """Plot a bar for each parameter, such as its effect on R0, with the longest on top.
 
     Parameters
     ----------
     bars : dict
         A panel for each {axis label: Series by parameter}. All follow the order of the first.
-    alt : str
-        A sentence that says what the picture shows, for readers who cannot see it.
+    alt : str, optional
+        A sentence that says what the picture shows, for readers who cannot see it. By default,
+        one is made from the numbers that are drawn.
+    title : str, optional
+        A heading for the whole picture. It is shown as typed, and never read as LaTeX.
     ax : matplotlib.axes.Axes, optional
         Axes of your own to draw on, in place of a new figure. They hold one panel.
 
@@ -55,37 +67,70 @@ def plot_bars(bars: Mapping[str, pd.Series], *, alt: str, ax: Axes | None = None
     Contact matters most.
     """
     frame = pd.DataFrame(dict(bars))
-    panels = Panels(len(bars), ax, height=1 + 0.24 * len(frame))
+    panels = Panels([""] * len(bars), ax, title, size=(7.5, 1 + 0.24 * len(frame)))
     # Rounding keeps bars of equal length in the same order on every machine.
     lengths = frame.iloc[:, 0].abs().round(6)
     frame = frame.loc[lengths.sort_values(kind="stable").index]
     names = [symbol(name) for name in frame.index]
     for axes, (label, values) in zip(panels.axes, frame.items(), strict=True):
-        axes.barh(names, values.fillna(0), color=BLUE)
+        axes.barh(range(len(frame)), values.fillna(0), color=BLUE, tick_label=names)
         axes.axvline(0, color="black", linewidth=0.8)
         axes.set_xlabel(label)
         axes.locator_params("x", nbins=5)
-        open_frame(axes)
+        axes.spines[["top", "right"]].set_visible(False)
+        from_the_top = [f"{name} {readable(value)}" for name, value in values[::-1].items()]
+        panels.sentences.append(f"Bars of {label}: {', '.join(from_the_top)}.")
     return panels.picture(alt)
 
 
 @public
-def plot_bifurcation(
-    branches: pd.DataFrame | Mapping[str, pd.DataFrame], *, alt: str, ax: Axes | None = None
+def plot_phase_plane(
+    model: Model,
+    curves: pd.DataFrame | Mapping[str, pd.DataFrame],
+    x: str,
+    y: str,
+    *,
+    alt: str | None = None,
+    title: str | None = None,
+    equilibria: Iterable[Equilibrium] | None = None,
+    threshold: float | None = None,
+    threshold_label: str = "threshold",
+    xlabel: str | None = None,
+    ylabel: str | None = None,
+    log: bool = False,
+    ax: Axes | None = None,
 ) -> Picture:
-    """Plot the share infected at each equilibrium against R0. Unstable branches are dashed.
-
-    The lines are interpolated between the values that `bifurcation` was given, so more values place
-    a fold more exactly. A model that has no R0 is drawn against the parameter that was varied.
+    """Plot one compartment against another. Each run starts at a dot, and follows its arrows.
 
     Parameters
     ----------
-    branches : DataFrame or dict
-        A result of `bifurcation`, or {title: result} for a panel each.
-    alt : str
-        A sentence that says what the picture shows, for readers who cannot see it.
+    model : Model
+        The model that was simulated.
+    curves : DataFrame or dict
+        A result of `simulate`, or {label: result} for several runs in the same plane.
+    x : str
+        The compartment along the bottom.
+    y : str
+        The compartment up the side.
+    alt : str, optional
+        A sentence that says what the picture shows, for readers who cannot see it. By default,
+        one is made from the numbers that are drawn.
+    title : str, optional
+        A heading for the whole picture. It is shown as typed, and never read as LaTeX.
+    equilibria : list, optional
+        A result of `equilibria`. Each is a diamond: filled if it is stable, and hollow if not.
+    threshold : float, optional
+        The value of `x` at which to draw a dotted vertical line, such as N/R0 for S.
+    threshold_label : str, default "threshold"
+        What the legend calls that line.
+    xlabel : str, optional
+        The label of the horizontal axis. By default, the compartment's name and "(people)".
+    ylabel : str, optional
+        The label of the vertical axis, with the same default.
+    log : bool, default False
+        Use a logarithmic vertical axis, which shows the troughs between waves.
     ax : matplotlib.axes.Axes, optional
-        Axes of your own to draw on, in place of a new figure. They hold one panel.
+        Axes of your own to draw on, in place of a new figure.
 
     Returns
     -------
@@ -96,27 +141,100 @@ def plot_bifurcation(
     Examples
     --------
     >>> import epi_helpers as eh
-    >>> sis = eh.Model([(None, "S", "10"), ("S", "I", "beta*S*I/N"), ("I", "S", "0.2*I")],
-    ...                infected=["I"], mortality=0.01)
-    >>> branches = eh.bifurcation(sis, {"beta": 0.1}, "beta", [0.1, 0.3, 0.5])
-    >>> eh.plot_bifurcation(branches, alt="Infection persists once R0 passes 1.")
-    Infection persists once R0 passes 1.
+    >>> sir = eh.Model([("S", "I", "beta*S*I/N"), ("I", "R", "gamma*I")], infected=["I"])
+    >>> curve = eh.simulate(sir, {"beta": 0.5, "gamma": 0.2}, {"S": 990, "I": 10}, days=100)
+    >>> eh.plot_phase_plane(sir, curve, "S", "I", threshold=400, alt="I peaks where S is 400.")
+    I peaks where S is 400.
     """
-    if isinstance(branches, pd.DataFrame):
-        branches = {"": branches}
-    panels = Panels(len(branches), ax)
-    for axes, (title, rows) in zip(panels.axes, branches.items(), strict=True):
-        _draw_branches(axes, rows)
-        set_title(axes, title)
-    keys = {}
-    for label, look in (("stable", STABLE), ("unstable", UNSTABLE)):
-        keys[label] = Line2D([], [], **look)
-    panels.add_legend(keys)
+    curves = by_name(curves)
+    require_entries(curves)
+    x = known_name(x, model.compartments, "compartment")
+    y = known_name(y, model.compartments, "compartment")
+    if x == y:
+        raise ValueError(f"A phase plane needs two different compartments, but both are {x!r}.")
+
+    panels = Panels([""], ax, title, size=(7.5, 4.4))
+    (axes,) = panels.axes
+    paths = {}
+    for (label, curve), colour in zip(curves.items(), itertools.cycle(SERIES)):
+        path = curve.set_index(x)[y]
+        axes.plot(path, color=colour, label=str(label))
+        axes.plot(path.head(1), "o", color=colour, clip_on=False)
+        paths[f"the run {label}".strip()] = path
+    # An empty line gives the legend one key for the starts of every colour.
+    axes.plot([], "o", color="grey" if len(paths) > 1 else BLUE, label="start")
+    also = []
+    if equilibria is not None:
+        found = list(equilibria)
+        _question_units(found, curves)
+        also = _draw_equilibria(axes, found, x, y)
+    if threshold is not None:
+        axes.axvline(float(threshold), color="grey", linestyle=":", label=threshold_label)
+        also.append(f"a dotted line ({threshold_label}) is at {x} = {readable(float(threshold))}")
+
+    xlabel = xlabel or _axis_label(model, x)
+    ylabel = ylabel or _axis_label(model, y)
+    panels.label(axes, xlabel, ylabel, paths, *also, log=log)
+    axes.xaxis.set_major_formatter(numbers_in_full())
+    axes.locator_params("x", nbins=6)
+    # Arrows are spaced as the eye sees the path, so the limits must be settled first.
+    axes.autoscale_view()
+    for curve, colour in zip(curves.values(), itertools.cycle(SERIES)):
+        _draw_arrows(axes, curve[[x, y]].to_numpy(dtype=float), colour)
+    panels.add_legend()
     return panels.picture(alt)
 
 
+def _axis_label(model: Model, name: str) -> str:
+    """A compartment and its unit. Bacteria and the like have a unit that the model cannot know."""
+    unit = " (people)" if name in model.people else ""
+    return symbol(name) + unit
+
+
+def _question_units(equilibria: list[Equilibrium], curves: Mapping[str, pd.DataFrame]) -> None:
+    """Equilibria in shares would all sit in the corner of a plane of counts."""
+    for equilibrium in equilibria:
+        smallest = pd.concat(curves).filter(equilibrium.state).sum(axis=1).min()
+        if np.isclose(sum(equilibrium.state.values()), 1) and smallest > 2:
+            doubt(
+                "The equilibria are shares that add up to 1, but the curves count people. "
+                "Give `equilibria` the size of the population, as in at=initial."
+            )
+
+
+def _draw_equilibria(axes: Axes, equilibria: list[Equilibrium], x: str, y: str) -> list[str]:
+    """Draw diamonds, which are not taken for the dots at the starts, and say what they mark."""
+    said = []
+    kinds = [(True, "stable equilibrium", "black"), (False, "unstable equilibrium", "white")]
+    for stable, label, fill in kinds:
+        states = pd.DataFrame([one.state for one in equilibria if one.stable == stable])
+        if not states.empty:
+            axes.plot(states[x], states[y], "kD", markerfacecolor=fill, label=label, zorder=4)
+            said.append(f"a {fill} diamond marks each {label}")
+    return said
+
+
+def _draw_arrows(axes: Axes, path: np.ndarray, colour: str) -> None:
+    """Arrowheads on the path, pointing forward in time."""
+    to_panel = axes.transScale + axes.transLimits
+    # A zero on a log scale lies far below the panel.
+    seen = to_panel.transform(path).clip(0, 1)
+    steps = np.linalg.norm(np.diff(seen, axis=0), axis=1)
+    if steps.sum() < SHORTEST_PATH:
+        return
+    style = ARROWHEAD | {"color": colour}
+    for row in np.searchsorted(steps.cumsum() / steps.sum(), ARROW_SHARES):
+        axes.annotate("", xy=path[row + 1], xytext=path[row], arrowprops=style)
+
+
 @public
-def plot_fit(fit: Fit, *, alt: str, ylabel: str | Mapping[str, str] | None = None) -> Picture:
+def plot_fit(
+    fit: Fit,
+    *,
+    alt: str | None = None,
+    title: str | None = None,
+    ylabel: str | Mapping[str, str] | None = None,
+) -> Picture:
     """Plot a fitted model against the reported counts, and the residuals in a second panel.
 
     Each count is divided by the days that it covers, so that daily and weekly reports compare.
@@ -127,8 +245,11 @@ def plot_fit(fit: Fit, *, alt: str, ylabel: str | Mapping[str, str] | None = Non
     ----------
     fit : Fit
         A result of `fit`.
-    alt : str
-        A sentence that says what the picture shows, for readers who cannot see it.
+    alt : str, optional
+        A sentence that says what the picture shows, for readers who cannot see it. By default,
+        one is made from the numbers that are drawn.
+    title : str, optional
+        A heading for the whole picture. It is shown as typed, and never read as LaTeX.
     ylabel : str or dict, optional
         The label of the counts' axis, or {series: label}. By default it is "new cases per day" for
         a flow, and "people" for a compartment.
@@ -152,16 +273,13 @@ def plot_fit(fit: Fit, *, alt: str, ylabel: str | Mapping[str, str] | None = Non
     series = {"": fit.counts}
     if "series" in fit.counts:
         series = dict(list(fit.counts.groupby("series", sort=False)))
-    panels = Panels(2 * len(series))
-    for place, (name, counts) in enumerate(series.items()):
-        left, right = panels.axes[2 * place : 2 * place + 2]
-        label = _label_of_counts(fit.counts, name)
-        if isinstance(ylabel, Mapping):
-            label = ylabel.get(name, label)
-        elif ylabel is not None:
-            label = ylabel
-        _draw_fit(left, right, counts, label)
-        set_title(left, name)
+    panels = Panels([heading for name in series for heading in (name, "")], None, title)
+    pairs = iter(panels.axes)
+    for name, counts in series.items():
+        label = ylabel.get(name) if isinstance(ylabel, Mapping) else ylabel
+        if label is None:
+            label = _label_of_counts(fit.counts, name)
+        _draw_fit(panels, next(pairs), next(pairs), counts, label)
     panels.add_legend()
     return panels.picture(alt)
 
@@ -173,9 +291,15 @@ def _label_of_counts(counts: pd.DataFrame, series: str) -> str:
     return "new cases per day" if series == "" else "new reports per day"
 
 
-def _draw_fit(left: Axes, right: Axes, counts: pd.DataFrame, ylabel: str) -> None:
+def _draw_fit(panels: Panels, left: Axes, right: Axes, counts: pd.DataFrame, ylabel: str) -> None:
     """One series: its counts and the model on the left, and its residuals on the right."""
-    rows = _at_middle_days(counts)
+    # Each count moves from the last of the days that it covers to the middle of them.
+    shift = (counts["days"].to_numpy() - 1) / 2
+    xlabel = "day"
+    if isinstance(counts.index, pd.DatetimeIndex):
+        shift = pd.to_timedelta(shift, "D")
+        xlabel = "date"
+    rows = counts.set_axis(counts.index - shift)
     daily = rows[["observed", "expected", "low", "high"]].div(rows["days"], axis=0)
 
     left.fill_between(
@@ -192,34 +316,8 @@ def _draw_fit(left: Axes, right: Axes, counts: pd.DataFrame, ylabel: str) -> Non
     for limit in (-2, 2):
         right.axhline(limit, color="grey", linestyle="--", linewidth=1)
 
-    xlabel = "date" if isinstance(rows.index, pd.DatetimeIndex) else "day"
-    style_axes(left, xlabel, ylabel)
-    start_at_nobody(left, log=False)
-    style_axes(right, xlabel, "deviance residual")
-
-
-def _draw_branches(axes: Axes, rows: pd.DataFrame) -> None:
-    """One panel of a bifurcation diagram."""
-    if rows.empty:
-        raise ValueError("There are no equilibria to plot. Give `bifurcation` other values.")
-    x = "R0" if rows["R0"].notna().any() else varied_parameter(rows)
-    heights, ylabel = 100 * rows["prevalence"], "infected at equilibrium (%)"
-    if heights.isna().any():
-        heights, ylabel = rows["infected"], "infected at equilibrium"
-    for places, stable in stretches(rows, x, heights):
-        (line,) = axes.plot(*np.transpose(places), **(STABLE if stable else UNSTABLE))
-        if len(places) == 1:
-            line.set(marker="o", markerfacecolor=BLUE if stable else "none")
-    if not heights.any():
-        axes.set_ylim(-0.02, 1)  # matplotlib would centre a flat line, and show negative shares
-    if x == "R0":
-        axes.axvline(1, color="grey", linestyle=":")
-    style_axes(axes, "$R_0$" if x == "R0" else symbol(x), ylabel)
-
-
-def _at_middle_days(counts: pd.DataFrame) -> pd.DataFrame:
-    """Move each count from the last of the days that it covers to the middle of them."""
-    shift = (counts["days"].to_numpy() - 1) / 2
-    if isinstance(counts.index, pd.DatetimeIndex):
-        shift = pd.to_timedelta(shift, "D")
-    return counts.set_axis(counts.index - shift)
+    lines = {"the reported count": daily["observed"], "the fitted model": daily["expected"]}
+    panels.label(left, xlabel, ylabel, lines, "a 95% band surrounds the model")
+    start_at_zero(left)
+    within = f"{rows['residual'].between(-2, 2).sum()} of {len(rows)} lie between -2 and 2"
+    panels.label(right, xlabel, "deviance residual", {}, within)

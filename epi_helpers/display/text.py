@@ -9,7 +9,7 @@ import pandas as pd
 import sympy as sp
 
 from epi_helpers.model.errors import public
-from epi_helpers.model.latex import latex
+from epi_helpers.model.latex import aligned, latex
 from epi_helpers.model.rounding import text_and_html
 
 
@@ -107,8 +107,7 @@ def show(
             value = _shortened(value, short)
         plain.append(f"{label} = {value}")
         typeset.append(f"{label} &= {latex(value)}")
-    block = r"$$\begin{aligned}" + r" \\ ".join(typeset) + r"\end{aligned}$$"
-    return Shown("\n".join(plain), {"text/latex": block})
+    return Shown("\n".join(plain), {"text/latex": aligned(typeset)})
 
 
 def _shortened(formula: Any, short: Mapping[str, sp.Expr]) -> Any:

@@ -348,7 +348,8 @@ class Paper:
         names: Sequence[str] | None = None,
         columns: Sequence[str] | None = None,
         *,
-        alt: str,
+        alt: str | None = None,
+        title: str | None = None,
         days: float | None = None,
         dashed: Mapping[str, Run] | None = None,
         **options: Any,
@@ -363,8 +364,11 @@ class Paper:
             The scenarios to draw, a panel each. By default, all.
         columns : list of str, optional
             The compartments to draw. By default, the infected.
-        alt : str
-            A sentence that says what the picture shows, for readers who cannot see it.
+        alt : str, optional
+            A sentence that says what the picture shows, for readers who cannot see it. By default,
+            one is made from the numbers that are drawn.
+        title : str, optional
+            A heading above all the panels. It is shown as typed, and never read as LaTeX.
         days : float, optional
             The last day to draw. By default, the whole run.
         dashed : dict, optional
@@ -396,16 +400,18 @@ class Paper:
         curves, marks, others = {}, {}, {}
         for name in chosen:
             run = runs[name]
-            title = name if run.why_no_r0 else f"{name}: R0 = {readable(run.r0, 3)}"
-            curves[title] = run.curve.loc[:days]
+            panel = name if run.why_no_r0 else f"{name}: R0 = {readable(run.r0, 3)}"
+            curves[panel] = run.curve.loc[:days]
             peaks = views.printed_peaks(self.ledger.claims, name, self.start_date)
             if peaks:
-                marks[title] = peaks
+                marks[panel] = peaks
             if dashed and name in dashed:
-                others[title] = dashed[name].curve.loc[:days]
+                others[panel] = dashed[name].curve.loc[:days]
         options.setdefault("start", self.start_date)
-        model = next(iter(runs.values())).model
-        return plot_curves(model, curves, columns, alt=alt, marks=marks, dashed=others, **options)
+        model = runs[next(iter(chosen))].model
+        return plot_curves(
+            model, curves, columns, alt=alt, title=title, marks=marks, dashed=others, **options
+        )
 
     @public
     def reported(self, settings: Settings, first: str, last: str) -> pd.Series:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from conftest import RATES, SEIR, SIR, TOWN
 from PIL import Image
+from scipy.integrate import solve_ivp
 
 import epi_helpers as eh
 
@@ -185,3 +186,47 @@ def test_the_threshold_follows_the_other_sliders_and_the_button_goes_there():
     assert "R0 = 1.000: the infection-free state is at the threshold" in explorer.reading.value
     explorer.controls["k typed"].value = 0.3
     assert button.disabled and "The threshold is" not in explorer.reading.value
+
+
+def test_bacteria_are_not_among_the_infected():
+    flows = [("S", "I", "beta*S*W"), ("I", "R", "gamma*I"), (None, "W", "xi*I")]
+    cholera = eh.Model([*flows, ("W", None, "delta*W")], ["I", "W"])
+    rates = {"beta": 5e-7, "gamma": 0.2, "xi": 100, "delta": 0.1}
+    reading = eh.Explorer(cholera, rates, {"S": 999, "I": 1}, 200).reading.value
+
+    def change(_time, state):
+        s, i, w = state
+        return [-5e-7 * s * w, 5e-7 * s * w - 0.2 * i, 100 * i - 0.1 * w]
+
+    ill = solve_ivp(change, (0, 200), [999, 1, 0], t_eval=range(201), rtol=1e-9, atol=1e-9).y[1]
+    assert (round(ill.max()), ill.argmax()) == (85, 86)
+    assert f"peak at {ill.max():.4g} on day 86." in reading and "leaves out W" in reading
+
+
+def test_a_peak_that_pools_hosts_and_vectors_says_so():
+    flows = [("S", "I", "a*S*W"), ("I", "R", "g*I"), ("M", "W", "a*M*I"), ("W", None, "g*W")]
+    start = {"S": 9, "I": 1, "M": 9, "W": 2}
+    reading = eh.Explorer(eh.Model(flows, ["I", "W"]), {"a": 0, "g": 1}, start, 5).reading.value
+    assert "peak at 3 on day 0." in reading and "pools separate populations: I and W." in reading
+    assert "pools" not in eh.Explorer(SIR, RATES, TOWN, 5).reading.value
+
+
+@pytest.mark.parametrize("factor", ["(1 - e*(t > 30))", "((t <= 30) + (1 - e)*(t > 30))"])
+def test_a_comparison_of_time_reads_like_a_change(factor):
+    model = eh.Model([("S", "I", f"beta*{factor}*S*I/N"), ("I", "R", "gamma*I")], ["I"])
+    switched = eh.Explorer(model, RATES | {"e": 0.8}, TOWN, 100)
+    changed = eh.Explorer(SIR, RATES, TOWN, 100, scenarios={"a": {"changes": {30: {"beta": 0.1}}}})
+    assert "Before any change: R0 = 2.500" in switched.reading.value
+    assert "The threshold is at beta = 0.2." in switched.reading.value
+    for day, r0 in ((10, "1.250"), (40, "0.250")):
+        for explorer in (switched, changed):
+            explorer.controls["Cut day"].value = day
+            explorer.controls["Cut share"].value = 50
+        assert switched.reading.value == changed.reading.value
+        assert f"After the cut: R0 = {r0}" in switched.reading.value
+
+
+def test_a_run_is_drawn_even_if_r0_is_refused():
+    explorer = eh.Explorer(SIR, RATES, TOWN, 100, sliders=["gamma"])
+    explorer.controls["gamma"].value = 0
+    assert "level off at 10,000" in explorer.reading.value
