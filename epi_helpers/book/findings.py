@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from epi_helpers.model.pasted import spelt_out
+from epi_helpers.model.validation import spelt_out
 from epi_helpers.verdicts.claims import PROVED_KINDS, rests_on
 from epi_helpers.verdicts.dossier import NOT_MATCHED, OUR_INPUTS, Dossier, standing
 from epi_helpers.verdicts.edits import bundled_name, is_same_number

@@ -142,7 +142,8 @@ def fit(
     indexes = [plain_index(target.counts.index) for target in targets]
     timeline = Timeline(indexes, start, notes)
     unknowns = Unknowns(model, free, change_days or {}, timeline, names)
-    fixed = named(params, model.parameters, "parameter")
+    fixed = model.named_parameters(params)
+    initial = named(initial, model.compartments, "compartment")
     shares = _reported_shares(model, reporting, targets, unknowns, notes)
     predictor = Predictor(model, fixed, initial, unknowns, targets, shares, at)
 

@@ -84,7 +84,7 @@ def _flows(model: Model, observe: Any, notes: list[str]) -> list[Link]:
     elif isinstance(observe, list) and None not in observe:
         as_sum = " + ".join(map(str, observe))
         advice = f"For the people who are in those compartments, write observe={as_sum!r}."
-        if tuple(observe) not in [flow.link for flow in model.flows]:
+        if len(observe) != 2 or model.known_link(observe) not in [one.link for one in model.flows]:
             raise ValueError(f"Unknown flow {observe}. {advice}")
         notes.append(
             f"observe={observe} is read as the flow from {observe[0]} to {observe[1]}. "
@@ -94,4 +94,4 @@ def _flows(model: Model, observe: Any, notes: list[str]) -> list[Link]:
         if not isinstance(link, tuple | list) or len(link) != 2:
             raise ValueError(f"A flow in `observe` is (source, target), not {link!r}.")
     model.flows_between(links)  # refuses a flow that the model lacks
-    return links
+    return [model.known_link(link) for link in links]

@@ -4,10 +4,8 @@ from collections.abc import Mapping, Sequence
 from operator import itemgetter
 from typing import Any
 
-import sympy as sp
-
 from epi_helpers.model.expressions import TIME
-from epi_helpers.model.flows import Flow, Link, read_flow
+from epi_helpers.model.flows import Flow, read_flow
 from epi_helpers.model.model import Model
 from epi_helpers.model.validation import Values, known_name, named, number
 
@@ -40,30 +38,21 @@ def read_pulses(model: Model, pulses: Pulses | None) -> dict[float, Moves]:
     return checked
 
 
-def known_link(model: Model, link: Any) -> Link:
-    """A (source, target), with each end spelt as in the model."""
-    if not isinstance(link, list | tuple) or len(link) != 2:
-        raise ValueError(f"Name the flows in a list of pairs, as in [('S', 'I')], not {link!r}.")
-    source, target = (end and known_name(end, model.compartments, "compartment") for end in link)
-    return source, target
-
-
 def _read_move(model: Model, written: Any) -> Flow:
     """One (source, target, amount), all of whose names the model must know."""
     if not isinstance(written, list | tuple) or len(written) != 3:
         raise ValueError(f"A pulse is (source, target, amount), not {written!r}.")
     source, target, amount = written
     try:
-        link = known_link(model, (source, target))
+        link = model.known_link((source, target))
     except ValueError as error:
         advice = f"If only a pulse reaches it, add the flow {(source, target, 0)!r} to the model."
         raise ValueError(f"{error} {advice}") from None
-    amount = model.expand(read_flow((*link, str(amount))).rate)
-    known = model.compartments + model.parameters
-    spellings = {}
+    move = read_flow((*link, str(amount)))
+    amount = model.expand(str(amount))
     for symbol in amount.free_symbols - {TIME}:
-        spellings[symbol] = sp.Symbol(known_name(symbol.name, known, "name in a pulse:"))
-    return Flow(*link, amount.xreplace(spellings))
+        known_name(symbol.name, model.compartments + model.parameters, "name in a pulse:")
+    return move._replace(rate=amount)
 
 
 def _in_order_of_time(events: Mapping | None, what: str, example: str) -> list[tuple[float, Any]]:

@@ -1,22 +1,24 @@
-"""Turn the text of a rate into a SymPy expression, without running it as Python."""
+"""Turn typed or pasted text into a SymPy expression, without running it as Python."""
 
 import ast
 import itertools
 import math
 import operator
 import re
-from collections.abc import Callable
+import unicodedata
+from collections.abc import Callable, Mapping
+from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 import sympy as sp
 
-from epi_helpers.model.pasted import plain_formula
 from epi_helpers.model.switches import InclusiveSwitch, Switch, check_switches
 from epi_helpers.model.validation import canonical, unknown
 
 MAX_LENGTH = 5_000
 MAX_EXPONENT = 100
 MAX_BITS = 10_000
+MAX_TERMS = 100_000
 
 POPULATION = sp.Symbol("N")
 TIME = sp.Symbol("t")
@@ -55,6 +57,19 @@ OPERATORS: dict[type, Callable[..., Any]] = {
     ast.USub: operator.neg,
     ast.UAdd: operator.pos,
 }
+SIGNS = str.maketrans(
+    dict.fromkeys("−–—‐‑‒", "-")  # noqa: RUF001
+    | dict.fromkeys("×·⋅∙∗", "*")  # noqa: RUF001
+    | dict.fromkeys("÷∕⁄", "/")  # noqa: RUF001
+    | dict.fromkeys("≤⩽", "<=")
+    | dict.fromkeys("≥⩾", ">=")
+    | dict.fromkeys("\N{ZERO WIDTH SPACE}\N{ZERO WIDTH NO-BREAK SPACE}\N{SOFT HYPHEN}", "")
+    | {"\N{INVISIBLE TIMES}": "*"}
+)
+CLOSING_BRACKETS = {"(": ")", "[": "]", "{": "}"}
+SUPERSCRIPT = re.compile("[⁺⁻]?[⁰¹²³⁴-⁹]+")
+# Some journals print 0.5 with a raised point.
+RAISED_POINT = re.compile(r"(?<![\w.])\d+·\d+(?![\d^⁺⁻⁰¹²³⁴-⁹])")
 # A name starts with a letter or _, and is not the e of a number such as 1e-3.
 NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")
 # A name, a number, or any other character but a space.
@@ -63,6 +78,15 @@ TOKEN = re.compile(r"[^\W\d]\w*|(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|\S")
 
 def parse(text: str | float) -> sp.Expr:
     """Every name is a plain symbol, except `pi` inside sin, cos or tan."""
+    return _read(text, _convert)
+
+
+def parse_terms(text: str | float) -> tuple[sp.Expr, ...]:
+    """The terms of a sum as they were typed: in their order, and with their brackets."""
+    return tuple(_read(text, _typed_terms))
+
+
+def _read(text: str | float, convert: Callable[[ast.expr, dict[str, str]], sp.Basic]) -> sp.Basic:
     source = " ".join(str(text).split())
     if len(source) > MAX_LENGTH:
         raise ValueError(f"A rate may have {MAX_LENGTH:,} characters; one has {len(source):,}.")
@@ -70,11 +94,11 @@ def parse(text: str | float) -> sp.Expr:
         # Python would drop everything after a # as a comment.
         if "#" in source or not isinstance(text, str | int | float | sp.Expr):
             raise SyntaxError
-        source = plain_formula(source)
+        source = _plain_formula(source)
         _refuse_implied_products(source)
         masked, names = _mask_names(source)
         tree = ast.parse(masked.replace("^", "**"), mode="eval")
-        result = _convert(tree.body, names)
+        result = convert(tree.body, names)
         if result.has(sp.zoo, sp.nan, sp.oo, -sp.oo, sp.I):
             raise ValueError("it has no finite, real value.")
     except (SyntaxError, TypeError, RecursionError, MemoryError):
@@ -84,6 +108,32 @@ def parse(text: str | float) -> sp.Expr:
     except (ValueError, OverflowError) as error:
         raise ValueError(f"Cannot read {text!r}: {error}") from None
     return result
+
+
+def _plain_formula(text: str) -> str:
+    """The text with plain names, the signs of a keyboard, round brackets and single spaces."""
+    ambiguous = RAISED_POINT.search(text)
+    if ambiguous:
+        raise ValueError(f"{ambiguous[0]} may be a decimal or a product. Write . or * instead.")
+    text = SUPERSCRIPT.sub(_plain_power, canonical(text))
+    return " ".join(_round_brackets(text.translate(SIGNS)).split())
+
+
+def _plain_power(match: re.Match[str]) -> str:
+    return f"^({unicodedata.normalize('NFKC', match[0])})"
+
+
+def _round_brackets(text: str) -> str:
+    """Make every bracket round, provided that each is closed by one of its own shape."""
+    expected = []
+    for bracket in re.findall(r"[][(){}]", text):
+        if bracket in CLOSING_BRACKETS:
+            expected.append(CLOSING_BRACKETS[bracket])
+        elif not expected or expected.pop() != bracket:
+            raise ValueError(f"the bracket {bracket} closes none of its shape.")
+    if expected:
+        raise ValueError(f"a closing {expected[-1]} is missing.")
+    return text.translate(str.maketrans("[]{}", "()()"))
 
 
 def _refuse_implied_products(source: str) -> None:
@@ -123,7 +173,8 @@ def _convert(node: ast.expr, names: dict[str, str]) -> sp.Expr:
         case ast.BinOp(left=left, op=ast.Pow(), right=right):
             return _power(_convert(left, names), _convert(right, names))
         case ast.BinOp(op=ast.Add() | ast.Sub()):
-            return _sum(node, names)
+            # In one step. Term by term, a long sum is slow and exhausts Python's stack.
+            return sp.Add(*(sign * _convert(term, names) for sign, term in _summands(node)))
         case ast.BinOp(left=left, op=op, right=right) if type(op) in OPERATORS:
             return OPERATORS[type(op)](_convert(left, names), _convert(right, names))
         case ast.Call(func=ast.Name(id=placeholder), args=arguments, keywords=[]) if arguments:
@@ -133,14 +184,27 @@ def _convert(node: ast.expr, names: dict[str, str]) -> sp.Expr:
     raise SyntaxError
 
 
-def _sum(node: ast.expr, names: dict[str, str]) -> sp.Expr:
-    """A sum in one step. Term by term, a long one is slow and exhausts Python's stack."""
+def _summands(node: ast.expr) -> list[tuple[int, ast.expr]]:
+    """The sign and the node of each term of a sum, from left to right."""
     terms = []
     while isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub):
-        term = _convert(node.right, names)
-        terms.append(term if isinstance(node.op, ast.Add) else -term)
+        terms.append((1 if isinstance(node.op, ast.Add) else -1, node.right))
         node = node.left
-    return sp.Add(_convert(node, names), *terms)
+    return [(1, node), *reversed(terms)]
+
+
+def _typed_terms(node: ast.expr, names: dict[str, str]) -> sp.Tuple:
+    """Each term is multiplied in one step, or SymPy would turn -(a + b)*I into (-a - b)*I."""
+    terms = []
+    for sign, term in _summands(node):
+        factors = []
+        while isinstance(term, ast.BinOp) and isinstance(term.op, ast.Mult | ast.Div):
+            factors.append(OPERATORS[type(term.op)](1, _convert(term.right, names)))
+            term = term.left
+        if isinstance(term, ast.UnaryOp) and isinstance(term.op, ast.USub):
+            sign, term = -sign, term.operand
+        terms.append(sp.Mul(sign, _convert(term, names), *factors))
+    return sp.Tuple(*terms)
 
 
 def _comparison(sides: list[sp.Expr], signs: list[ast.cmpop]) -> sp.Expr:
@@ -186,6 +250,27 @@ def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     if abs(exponent) * inner_exponent > MAX_EXPONENT or abs(exponent) * bits > MAX_BITS:
         raise ValueError(f"a power is too large (exponents go up to {MAX_EXPONENT}).")
     return base**exponent
+
+
+def write_out(where: Mapping[str, sp.Expr]) -> dict[sp.Symbol, sp.Expr]:
+    """Each named expression in terms of compartments and parameters alone."""
+    definitions = {sp.Symbol(name): value for name, value in where.items()}
+    uses = {name: value.free_symbols & set(definitions) for name, value in definitions.items()}
+    try:
+        order = list(TopologicalSorter(uses).static_order())
+    except CycleError as error:
+        circle = " → ".join(map(str, error.args[1]))
+        raise ValueError(f"The names in `where` are defined in a circle: {circle}.") from None
+    written_out: dict[sp.Symbol, sp.Expr] = {}
+    sizes: dict[sp.Symbol, int] = {}
+    for name in order:
+        # A name that is used twice at each level doubles the size, so count before writing.
+        parts = sp.preorder_traversal(definitions[name])
+        sizes[name] = sum(sizes.get(part, 1) for part in parts)
+        if sizes[name] > MAX_TERMS:
+            raise ValueError(f"Written out, {name} has more than {MAX_TERMS:,} terms.")
+        written_out[name] = definitions[name].xreplace(written_out)
+    return written_out
 
 
 def names_outside_angles(expression: sp.Expr) -> set[str]:

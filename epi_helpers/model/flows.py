@@ -6,9 +6,9 @@ from typing import NamedTuple
 import sympy as sp
 
 from epi_helpers.model.expressions import parse
-from epi_helpers.model.pasted import plain_names
+from epi_helpers.model.validation import canonical
 
-RESERVED_NAMES = ("N", "t", "day", "lambda")
+RESERVED_NAMES = ("N", "t", "day")
 
 # The (source, target) of a flow. None is the world outside the model.
 Link = tuple[str | None, str | None]
@@ -43,11 +43,11 @@ def read_flow(written: Sequence) -> Flow:
 
 def compartment_name(written: object) -> str:
     """A name as rates spell it. One that could not stand in a rate, or is taken, is refused."""
-    name = plain_names(written) if isinstance(written, str) else ""
+    name = canonical(written) if isinstance(written, str) else ""
     if not name.isidentifier() or name in RESERVED_NAMES:
         raise ValueError(
             f"{written!r} cannot name a compartment: use letters, digits and _; "
-            "N, t, day and lambda are reserved."
+            "N, t and day are reserved."
         )
     return name
 

@@ -54,14 +54,15 @@ def aligned(rows: Iterable[str]) -> str:
     return r"$$\begin{aligned}" + r" \\ ".join(rows) + r"\end{aligned}$$"
 
 
-def system(compartments: Sequence[str], flows: Sequence[Flow], where: Mapping[str, sp.Expr]) -> str:
+def system(terms: Mapping[str, Sequence[sp.Expr]], where: Mapping[str, sp.Expr]) -> str:
     """A differential equation for each compartment, followed by the named expressions."""
     rows = []
-    for name in compartments:
+    for name, summands in terms.items():
         derivative = rf"\frac{{d{latex(sp.Symbol(name))}}}{{dt}}"
-        rows.append(f"{derivative} &= {_gains_then_losses(name, flows)}")
+        right_hand_side = " + ".join(map(latex, summands)).replace("+ -", "-")
+        rows.append(f"{derivative} &= {right_hand_side}")
     for name, value in where.items():
-        rows.append(f"{latex(sp.Symbol(name))} &= {definition(value, compartments)}")
+        rows.append(f"{latex(sp.Symbol(name))} &= {definition(value, list(terms))}")
     return aligned(rows)
 
 
@@ -74,11 +75,11 @@ def definition(value: sp.Expr, compartments: Sequence[str]) -> str:
     return " + ".join(map(latex, members))
 
 
-def _gains_then_losses(name: str, flows: Sequence[Flow]) -> str:
-    """One right-hand side, with the exit rates gathered into one bracket."""
-    terms = [latex(flow.rate) for flow in flows if flow.target == name]
+def gains_then_losses(name: str, flows: Sequence[Flow]) -> list[sp.Expr]:
+    """The terms of one right-hand side, with the exit rates gathered into one bracket."""
+    terms = [flow.rate for flow in flows if flow.target == name]
     losses = sp.Add(*(flow.rate for flow in flows if flow.source == name))
     for loss in sp.Add.make_args(sp.collect(losses, sp.Symbol(name))):
         if loss != 0:
-            terms.append(latex(-loss))
-    return " + ".join(terms).replace("+ -", "-")
+            terms.append(-loss)
+    return terms

@@ -8,19 +8,19 @@ from typing import Any
 
 import sympy as sp
 
-from epi_helpers.model import structure
-from epi_helpers.model.definitions import write_out
+from epi_helpers.model import slips, structure
 from epi_helpers.model.errors import public
-from epi_helpers.model.expressions import POPULATION, TIME, names_outside_angles, parse
+from epi_helpers.model.expressions import POPULATION, TIME, names_outside_angles, parse, write_out
 from epi_helpers.model.flows import Flow, Link, compartments_of, net_inflow, read_flow
 from epi_helpers.model.from_equations import (
+    Equations,
     flows_of,
-    question_omitted_people,
+    omits_recovered,
+    question_unpaired,
     read_equations,
-    report_misprints,
+    spelt_out_population,
 )
-from epi_helpers.model.latex import system
-from epi_helpers.model.population import in_terms_of_population, question_population
+from epi_helpers.model.latex import gains_then_losses, system
 from epi_helpers.model.switches import Switch, check_switches, switches_in
 from epi_helpers.model.validation import (
     Values,
@@ -28,8 +28,7 @@ from epi_helpers.model.validation import (
     known_name,
     named,
     number,
-    question_spellings,
-    twin_spellings,
+    spelling_in,
     unknown,
 )
 
@@ -48,10 +47,11 @@ class Model:
         Each flow moves people from the compartment `source` to the compartment `target`. None
         stands for the world outside, so ``(None, "S", ...)`` is a birth. The rate is text, and
         gives the number of people who move each day. In it, ``t`` is time and ``N`` is the number
-        of people: the sum of the compartments, without bacteria, free virus or running counts. Any
-        other name that is not a compartment is a parameter. Text pasted from a paper may keep its
-        signs, powers and subscripts (``I₁`` is ``I_1``), but every product needs its ``*``. A
-        comparison of time, such as ``(t > 30)``, is 1 while it holds and otherwise 0.
+        of people: the sum of the compartments, without bacteria, free virus or running counts. If
+        some people have no compartment, as in ``b*I*(N - I)/N``, N is a parameter. So is any
+        other name that is not a compartment. Text pasted from a paper may keep its signs, powers
+        and subscripts (``I₁`` is ``I_1``), but every product needs its ``*``. A comparison of
+        time, such as ``(t > 30)``, is 1 while it holds and otherwise 0.
     infected : list of str
         The compartments whose people carry the infection, whether or not they can pass it on yet.
     mortality : str or float, optional
@@ -90,8 +90,9 @@ class Model:
         signed: Sequence[str] = (),
     ) -> None:
         checked = [read_flow(flow) for flow in flows]
-        compartments = compartments_of(checked)
-        self._declare(compartments, checked, infected, mortality, where, new_infections, signed)
+        self._read_names(compartments_of(checked), infected, where)
+        self._typed: Equations = {}
+        self._declare(checked, mortality, new_infections, signed)
 
     @classmethod
     @public
@@ -107,21 +108,23 @@ class Model:
 
         A term that one equation loses and another gains becomes a flow between the two. Any other
         term becomes a flow from or to the outside, so `flows` and the diagram show every term
-        that found no partner. One that looks like a misprint also gets a warning. A loss of the
-        infected whose gain was dropped may get none, since it looks like a death from the disease.
-        The equations are never corrected: the model's own are equal to those given.
+        that found no partner. One that is neither a birth nor a death also gets a warning. A loss
+        of the infected whose gain was dropped may get none, since it looks like a death from the
+        disease. The equations are never corrected, and are shown as they were typed.
 
         Parameters
         ----------
         equations : dict
             The right-hand side of each compartment's equation, as text. The compartments keep
             this order, and a key may be written "S", "dS/dt" or "S'".
-            ``t`` is time, and ``N`` is the number of people, which needs no equation.
+            ``t`` is time, and ``N`` is the number of people, which needs no equation. It is their
+            sum if all of them have an equation. In a reduced system, which leaves out the
+            susceptible or the recovered, it is a parameter.
         infected : list of str
             The compartments whose people carry the infection.
         where : dict, optional
-            Names for expressions that the equations use. If the paper's N is a constant, give
-            ``{"N": "N_0"}``, and then a value for the parameter ``N_0``.
+            Names for expressions that the equations use. To say yourself what N is, give
+            ``{"N": "S + I"}``, or ``{"N": "N_0"}`` for a constant.
         new_infections : list of (source, target), optional
             The flows that count as new infections in R0, as for `Model`.
         signed : list of str, optional
@@ -144,61 +147,69 @@ class Model:
         S None S*mu
         I None I*(gamma + mu)
         """
-        parsed = read_equations(equations)
-        compartments = tuple(parsed)
-        _check_size(compartments)
-        infected = _read_infected(infected, compartments)
-        definitions = _write_out_where(_read_where(where or {}, compartments))
-        flows, misprints = flows_of(parsed, definitions, infected)
-        # Terms that differ only in a spelling are no misprint, and get a warning of their own.
-        if not twin_spellings(_names_in(flows) | _names_of_definitions(definitions)):
-            report_misprints(misprints)
-
         model = cls.__new__(cls)
-        cls._declare(model, compartments, flows, infected, None, where, new_infections, signed)
-        if "N" not in model.where and not misprints:
-            question_omitted_people(flows, model.people, infected)
+        cls._declare_equations(model, equations, infected, where, new_infections, signed)
         return model
 
-    def _declare(
+    def _declare_equations(
         self,
-        compartments: tuple[str, ...],
-        flows: Sequence[Flow],
+        equations: Mapping[str, str | float],
         infected: Sequence[str],
-        mortality: str | float | None,
         where: Mapping[str, str | float] | None,
         new_infections: Iterable[Link] | None,
         signed: Sequence[str],
     ) -> None:
-        """Work out all that follows from the flows."""
-        _check_size(compartments)
-        self._flows = tuple(flows)
+        self._typed = read_equations(equations)
+        where = {**spelt_out_population(self._typed), **(where or {})}
+        self._read_names(tuple(self._typed), infected, where)
+        flows, unpaired = flows_of(self._typed, self._definitions, self._infected)
+        self._declare(flows, None, new_infections, signed)
+        if unpaired:
+            question_unpaired(unpaired)
+
+    def _read_names(
+        self,
+        compartments: tuple[str, ...],
+        infected: Sequence[str],
+        where: Mapping[str, str | float] | None,
+    ) -> None:
+        """Check the compartments, the infected and the named expressions."""
+        if not 0 < len(compartments) <= MAX_COMPARTMENTS:
+            raise ValueError(
+                f"A model needs flows between 1 to {MAX_COMPARTMENTS} compartments, "
+                f"not {len(compartments)}."
+            )
         self._compartments = compartments
-        self._symbols = tuple(sp.Symbol(name) for name in self._compartments)
-        self._infected = _read_infected(infected, compartments)
+        self._symbols = tuple(map(sp.Symbol, compartments))
+        self._infected = _chosen(infected, compartments, "compartment")
+        self._where: dict[str, sp.Expr] = {}
+        for written, text in (where or {}).items():
+            name = canonical(written)
+            if name in compartments or name == "t":
+                raise ValueError(f"`where` cannot define {name!r}: it is time or a compartment.")
+            if name in self._where:
+                raise ValueError(f"`where` defines {name!r} twice.")
+            self._where[name] = parse(text)
+        self._definitions = write_out(self._where)
+
+    def _declare(
+        self,
+        flows: Sequence[Flow],
+        mortality: str | float | None,
+        new_infections: Iterable[Link] | None,
+        signed: Sequence[str],
+    ) -> None:
+        """Work out all that follows from the flows."""
+        self._flows = tuple(flows)
         self._mortality = None if mortality is None else parse(mortality)
 
-        self._where = _read_where(where or {}, compartments)
-
         # Who counts in N is read from the flows, so N is the last name to be written out.
-        definitions = _write_out_where(self._where)
-        question_spellings(_names_in(self._flows_and_deaths()) | _names_of_definitions(definitions))
-        self._definitions = definitions
         declared = self._written_out(self._flows)
         self._people = structure.find_people(self._compartments, declared, self._infected)
         self._carriers = structure.find_carriers(
             self._compartments, declared, self._infected, self._people
         )
-        with_deaths = self._written_out(self._flows_and_deaths())
-        self._uses_default_population = POPULATION.name in _names_in(with_deaths)
-        check_switches([flow.rate for flow in with_deaths], [*self._compartments, POPULATION.name])
-        if self._uses_default_population:
-            question_population(self._people, with_deaths, self._carriers)
-        if "N" not in self._where:
-            population = {POPULATION: sp.Add(*map(sp.Symbol, self._people))}
-            self._definitions = population | {
-                name: value.xreplace(population) for name, value in definitions.items()
-            }
+        self._define_population(declared)
 
         self._all_flows = self._written_out(self._flows_and_deaths())
         used = _names_in(self._all_flows)
@@ -207,6 +218,30 @@ class Model:
         self._signed = self._find_signed(signed)
         self._infections = self._find_infections(new_infections, declared)
         self._tallies = structure.find_tallies(self._compartments, self._all_flows, self._carriers)
+
+        groups = structure.groups_of(self._compartments, self._flows)
+        slips.question_names({*used, *self._compartments, *self._where}, groups)
+        slips.question_outflows(self._flows, self._all_flows)
+
+    def _define_population(self, declared: Sequence[Flow]) -> None:
+        """Decide what N is: what `where` says, a parameter, or the sum of the people."""
+        flows = self._written_out(self._flows_and_deaths())
+        check_switches([flow.rate for flow in flows], [*self._compartments, POPULATION.name])
+        self._uses_default_population = False
+        if "N" in self._where:
+            return
+        if "N" in _names_in(flows):
+            if structure.is_reduced(self._compartments, declared, self._carriers):
+                return
+            # A declared flow to the outside is a death. In equations, it may be a recovery.
+            if self._typed and omits_recovered(declared, self._people, self._carriers):
+                return
+            self._uses_default_population = True
+            slips.question_population(self._populations(flows), flows, self._carriers)
+        population = {POPULATION: sp.Add(*map(sp.Symbol, self._people))}
+        self._definitions = population | {
+            name: value.xreplace(population) for name, value in self._definitions.items()
+        }
 
     # What was declared. Lists and dicts are copies, so editing one cannot change the model.
 
@@ -243,6 +278,8 @@ class Model:
     @property
     def equations(self) -> dict[str, sp.Expr]:
         """The right-hand side of each compartment's equation, fully written out."""
+        if self._typed:
+            return {name: self.expand(sp.Add(*terms)) for name, terms in self._typed.items()}
         return {name: net_inflow(self._all_flows, name) for name in self._compartments}
 
     @property
@@ -254,9 +291,12 @@ class Model:
     def population_change(self) -> sp.Expr:
         """dN/dt: the equations of all the people added up, which leaves births minus deaths."""
         total = sp.Add(*(net_inflow(self._flows_and_deaths(), name) for name in self._people))
-        if "N" in self._where:
+        if "N" in (*self._where, *self._parameters):
             return sp.factor_terms(sp.expand(total))  # N is then not the sum of the people
-        return in_terms_of_population(total, self._people)
+        # Write N in place of the sum of the people, if that is shorter.
+        first, *others = map(sp.Symbol, self._people)
+        with_population = sp.expand(total.xreplace({first: POPULATION - sp.Add(*others)}))
+        return sp.collect(min(sp.expand(total), with_population, key=sp.count_ops), POPULATION)
 
     def expand(self, expression: str | sp.Expr) -> sp.Expr:
         """Turn text into a SymPy expression, with N and the names of `where` written out.
@@ -280,6 +320,10 @@ class Model:
         """
         if isinstance(expression, str):
             expression = parse(expression)
+            known = [*self._compartments, *self._parameters, *self._where]
+            for symbol in expression.free_symbols:
+                respelt = sp.Symbol(spelling_in(known, symbol.name))
+                expression = expression.xreplace({symbol: respelt})
         return expression.xreplace(self._definitions)
 
     # The interface for the rest of the package. A notebook needs none of it.
@@ -313,7 +357,7 @@ class Model:
     def infected_groups(self) -> tuple[tuple[str, ...], ...]:
         """`infected_people`, split by population: hosts and vectors, say."""
         groups = []
-        for population in structure.populations(self._people, self._all_flows, self._carriers):
+        for population in self._populations(self._all_flows):
             members = tuple(name for name in self.infected_people if name in population)
             if members:
                 groups.append(members)
@@ -369,15 +413,23 @@ class Model:
             _all_flows=all_flows,
             _infections=settled(self._infections),
             _depends_on_time=any(flow.rate.has(TIME) for flow in all_flows),
+            _typed={},
             switches=(),
         )
         return model
+
+    def known_link(self, link: Any) -> Link:
+        """A (source, target), with each end spelt as in the model."""
+        if not isinstance(link, list | tuple) or len(link) != 2:
+            raise ValueError(f"Name flows in a list of pairs, as in [('S', 'I')], not {link!r}.")
+        ends = [end and known_name(end, self._compartments, "compartment") for end in link]
+        return ends[0], ends[1]
 
     def flows_between(self, links: Iterable[Link]) -> list[Flow]:
         """The declared flows, written out, that join the given (source, target) pairs."""
         declared = self._all_flows[: len(self._flows)]
         known = [flow.link for flow in declared]
-        wanted = [tuple(map(_plain_end, link)) for link in links]
+        wanted = [self.known_link(link) for link in links]
         for link in wanted:
             if link not in known:
                 raise unknown(str(link), [str(one) for one in known], "flow")
@@ -385,27 +437,44 @@ class Model:
 
     def columns_of(self, names: str | Sequence[str]) -> list[int]:
         """The positions of one or several compartments in `compartments`."""
-        if isinstance(names, str):
-            names = [names]
-        chosen = named(dict.fromkeys(names), self._compartments, "compartment")
+        chosen = _chosen(names, self._compartments, "compartment")
         if not chosen:
             raise ValueError("Name at least one compartment.")
         return [self._compartments.index(name) for name in chosen]
 
+    def named_parameters(self, params: Values) -> dict[str, Any]:
+        """Values for some of the parameters, with each name as the model spells it."""
+        if not hasattr(params, "items") or not len(params):
+            return named(params, self._parameters, "parameter")
+        given = dict(params)
+        if all(spelling_in(self._compartments, name) in self._compartments for name in given):
+            raise ValueError(
+                "The values of the parameters are needed here, but these are compartments: "
+                f"{', '.join(given)}. Are two arguments swapped? The parameters come first, "
+                "and then the initial state."
+            )
+        if "N" in given and self._uses_default_population:
+            raise ValueError(
+                "N is the sum of the compartments, so leave it out of the values. "
+                "To fix it instead, use where={'N': 'N_0'}."
+            )
+        # Someone who wrote cos(2*pi*t) may well pass pi, which does no harm.
+        if "pi" not in self._parameters and given.get("pi") == math.pi:
+            del given["pi"]
+        return named(given, self._parameters, "parameter")
+
     def ordered_parameters(self, params: Values) -> dict[str, Any]:
         """`params` in the order of `parameters`, with no name misspelt or missing."""
-        if isinstance(params, dict):
-            if "N" in params and "N" not in self._where:
-                raise ValueError(
-                    "N is the sum of the compartments. To fix it, use where={'N': 'N_0'}."
-                )
-            # Someone who wrote cos(2*pi*t) may well pass pi, which does no harm.
-            if "pi" not in self._parameters and params.get("pi") == math.pi:
-                params = {name: value for name, value in params.items() if name != "pi"}
-        given = named(params, self._parameters, "parameter")
+        given = self.named_parameters(params)
         if len(given) < len(self._parameters):
             missing = [name for name in self._parameters if name not in given]
-            raise ValueError(f"No value is given for {', '.join(missing)}.")
+            message = f"No value is given for {', '.join(missing)}."
+            if "N" in missing:
+                message += (
+                    " Some people have no compartment, so N is a parameter. If it is the sum "
+                    f"after all, declare where={{'N': '{' + '.join(self._people)}'}}."
+                )
+            raise ValueError(message)
         return {name: given[name] for name in self._parameters}
 
     def parameter_values(self, params: Values) -> dict[str, float]:
@@ -447,7 +516,12 @@ class Model:
         named_expressions = self.where
         if self._uses_default_population:
             named_expressions["N"] = self.expand(POPULATION)
-        return system(self._compartments, self._flows_and_deaths(), named_expressions)
+        flows = self._flows_and_deaths()
+        terms = self._typed or {name: gains_then_losses(name, flows) for name in self._compartments}
+        return system(terms, named_expressions)
+
+    def _populations(self, flows: Sequence[Flow]) -> list[list[str]]:
+        return structure.populations(self._compartments, self._people, flows, self._carriers)
 
     def _flows_and_deaths(self) -> list[Flow]:
         flows = list(self._flows)
@@ -461,9 +535,7 @@ class Model:
 
     def _find_signed(self, declared: Sequence[str]) -> frozenset[str]:
         """The parameters that were declared signed, and those that only stand inside angles."""
-        if isinstance(declared, str):
-            declared = [declared]
-        signed = {known_name(name, self._parameters, "parameter") for name in declared}
+        signed = set(_chosen(declared, self._parameters, "parameter"))
         outside_angles: set[str] = set()
         for flow in self._all_flows:
             outside_angles |= names_outside_angles(flow.rate)
@@ -482,48 +554,11 @@ class Model:
         return tuple(chosen)
 
 
-def _plain_end(name: str | None) -> str | None:
-    return None if name is None else canonical(name)
-
-
-def _check_size(compartments: Sequence[str]) -> None:
-    if not 0 < len(compartments) <= MAX_COMPARTMENTS:
-        raise ValueError(
-            f"A model needs flows between 1 to {MAX_COMPARTMENTS} compartments, "
-            f"not {len(compartments)}."
-        )
-
-
-def _read_infected(infected: Sequence[str], compartments: Sequence[str]) -> tuple[str, ...]:
-    if isinstance(infected, str):
-        infected = [infected]
-    return tuple(named(dict.fromkeys(infected), compartments, "compartment"))
-
-
-def _read_where(
-    where: Mapping[str, str | float], compartments: Sequence[str]
-) -> dict[str, sp.Expr]:
-    expressions = {}
-    for written, text in where.items():
-        name = canonical(written)
-        if name in compartments or name == "t":
-            raise ValueError(f"`where` cannot define {name!r}: it is time or a compartment.")
-        if name in expressions:
-            raise ValueError(f"`where` defines {name!r} twice.")
-        expressions[name] = parse(text)
-    return expressions
-
-
-def _write_out_where(where: Mapping[str, sp.Expr]) -> dict[sp.Symbol, sp.Expr]:
-    return write_out({sp.Symbol(name): value for name, value in where.items()})
-
-
-def _names_of_definitions(definitions: Mapping[sp.Symbol, sp.Expr]) -> set[str]:
-    """The names that `where` defines, and those that it uses."""
-    names = set()
-    for symbol, value in definitions.items():
-        names |= {symbol.name, *structure.names_in(value)}
-    return names
+def _chosen(names: str | Sequence[str], known: Sequence[str], what: str) -> tuple[str, ...]:
+    """One name or several, each as it is spelt in `known`."""
+    if isinstance(names, str):
+        names = [names]
+    return tuple(named(dict.fromkeys(names), known, what))
 
 
 def _names_in(flows: Iterable[Flow]) -> set[str]:

@@ -1,23 +1,60 @@
-"""Pair what one equation loses with what another gains.
+"""Pair what one equation loses with what another gains, and find the terms that are left over.
 
-Products that differ only in their shares are of one *kind*: sigma*E, p*sigma*E and
-(1 - p)*sigma*E. A gain comes from a compartment that loses at least as much of its kind.
+The brackets are multiplied out first. Products that differ only in their shares are of one
+*kind*: sigma*E, p*sigma*E and (1 - p)*sigma*E. A gain comes from a compartment that loses at least
+as much of its kind.
 """
 
-import re
+import functools
+import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import sympy as sp
 
 from epi_helpers.model import structure
-from epi_helpers.model.expressions import POPULATION
-from epi_helpers.model.flows import Link
-from epi_helpers.model.terms import Expander, Sum, Term, add_to, as_expression, multiply, negated
+from epi_helpers.model.expressions import MAX_TERMS, POPULATION
+from epi_helpers.model.flows import Flow, Link
+from epi_helpers.model.structure import vanishes
 
-# I and R, with or without a subscript, are people in every paper. E may be the environment.
-NAME_OF_PEOPLE = re.compile(r"[IR](_\w+|\d*|[a-z])")
+# A sum, as {product: its numeric coefficient}. No coefficient is zero.
+Sum = dict[sp.Expr, sp.Rational]
+
+
+def add_to(total: Sum, extra: Sum, times: int = 1) -> None:
+    """Add a multiple of `extra` to `total`, in place."""
+    for product, coefficient in extra.items():
+        total[product] = total.get(product, 0) + times * coefficient
+        if total[product] == 0:
+            del total[product]
+
+
+def as_expression(products: Sum) -> sp.Expr:
+    """A sum as one expression, with the common factors in front of a bracket."""
+    common = set.intersection(*map(_factors, products))
+    inside = []
+    for product, coefficient in products.items():
+        inside.append(sp.Mul(coefficient, *_factors(product) - common))
+    return sp.Mul(sp.Add(*inside), *common)
+
+
+def _factors(product: sp.Expr) -> set[sp.Expr]:
+    return set(sp.Mul.make_args(product)) - {1}
+
+
+def _is_positive(products: Sum, sign: int = 1) -> bool:
+    """Whether each negative product of `sign` times a sum is a share, as in 1 - p - q."""
+    for product, coefficient in products.items():
+        if sign * coefficient > 0:
+            continue
+        balance = sign * coefficient
+        for other, size in products.items():
+            if sign * size > 0 and _factors(other) < _factors(product):
+                balance += sign * size
+        if balance < 0:
+            return False
+    return True
 
 
 @dataclass(eq=False)
@@ -26,298 +63,312 @@ class Amount:
 
     compartment: str
     kind: sp.Expr
+    # The factors of `kind` that depend on no compartment.
+    constants: frozenset[sp.Expr]
     products: Sum
 
     @property
-    def rate(self) -> sp.Expr:
-        """The amount as one expression."""
-        return as_expression(self.products)
-
-
-def factors_of(product: sp.Expr) -> set[sp.Expr]:
-    """The factors of a product. The number 1 has none."""
-    return set(sp.Mul.make_args(product)) - {sp.S.One}
-
-
-def is_positive(products: Sum) -> bool:
-    """Whether each negative product is a share of a positive one, as in 1 - p - q."""
-    for product, coefficient in products.items():
-        if coefficient > 0:
-            continue
-        cover = sp.S.Zero
-        for other, size in products.items():
-            if size > 0 and factors_of(other) < factors_of(product):
-                cover += size
-        if cover < -coefficient:
-            return False
-    return True
+    def is_per_head(self) -> bool:
+        """Whether this is a constant rate times the compartment's own size."""
+        return _factors(self.kind) - self.constants == {sp.Symbol(self.compartment)}
 
 
 class Pairing:
     """The `moves` between compartments, and the `gains` and `losses` that found no partner."""
 
     def __init__(
-        self, terms: Sequence[Term], expander: Expander, infected: Collection[str]
+        self,
+        equations: Mapping[str, Sequence[sp.Expr]],
+        definitions: Mapping[sp.Symbol, sp.Expr],
+        infected: Collection[str],
     ) -> None:
+        self.compartments = list(equations)
         self.infected = infected
-        self.compartments = list(dict.fromkeys(term.compartment for term in terms))
-        self.moves: dict[Link, Sum] = {}
-        self.gains: list[Amount] = []
-        self.losses: list[Amount] = []
-        # Losses that only say how many fewer are born, as in b - p*b*I.
-        self.unborn: list[Amount] = []
-        self._expander = expander
-        self._terms = list(terms)
-        self._shares = expander.shares | self._shares_without_brackets()
-        self._mentioned: set[str] = set()
-        for term in terms:
-            for product in term.products:
-                self._mentioned |= structure.names_in(product)
-
+        self.moves: dict[Link, Sum] = defaultdict(dict)
+        self._definitions = definitions
+        self._state = {POPULATION, *map(sp.Symbol, equations)}
+        self.multiply_out = functools.cache(self._multiply_out)
+        self._terms: list[tuple[str, Sum]] = []
+        for name, terms in equations.items():
+            self._terms += [(name, self.multiply_out(term, name)) for term in terms]
+        self.gains, self.losses = self._amounts()
         self._pair()
-        # What is left over shows which brackets and which factors were misread.
-        opened = self._open_brackets()
-        fractions = self._fractions()
-        if opened or fractions:
-            self._shares |= fractions
-            self._pair()
         self._net_corrections()
 
     def links(self) -> dict[Link, Sum]:
         """The rate of every flow. Whatever has no partner joins the outside."""
-        links = defaultdict(dict, {link: dict(rate) for link, rate in self.moves.items()})
+        links = defaultdict(dict, self.moves)
         for gain in self.gains:
             add_to(links[None, gain.compartment], gain.products)
-        for loss in self.unborn:
-            add_to(links[None, loss.compartment], loss.products, -1)
         for loss in self.losses:
             add_to(links[loss.compartment, None], loss.products)
         return {link: rate for link, rate in links.items() if rate}
 
-    def constants(self, product: sp.Expr) -> frozenset[sp.Expr]:
-        """The factors of a product that depend on no compartment."""
-        return frozenset(one for one in factors_of(product) if not self._expander.varies(one))
+    def flows(self) -> list[Flow]:
+        """The flows so far, with the names of `where` written out."""
+        return [Flow(*link, as_expression(rate)) for link, rate in self.links().items()]
 
-    def owner(self, amount: Amount) -> str | None:
-        """The compartment that an amount is proportional to, if it depends on no other."""
-        varying = factors_of(amount.kind) - self.constants(amount.kind)
-        if len(varying) == 1 and str(*varying) in self.compartments:
-            return str(*varying)
-        return None
+    def others(self, *names: str) -> set[str]:
+        """All the compartments but these."""
+        return set(self.compartments).difference(names)
 
-    def is_counter(self, name: str) -> bool:
-        """Whether no equation depends on a compartment."""
-        return name not in self._mentioned and name not in self.infected
+    def is_growth(self, gain: Amount) -> bool:
+        """Whether a healthy compartment gains in proportion to its own size."""
+        return gain.compartment not in self.infected and vanishes(gain.kind, [gain.compartment])
 
-    def is_birth(self, gain: Amount) -> bool:
-        """Whether a gain is constant, or follows the size of the population."""
-        own = sp.Symbol(gain.compartment)
-        for factor in factors_of(gain.kind) - self.constants(gain.kind):
-            if factor not in (POPULATION, own) and own not in factor.args:
-                return False
-        return True
+    def _multiply_out(self, term: sp.Expr, compartment: str) -> Sum:
+        """A term of a compartment's equation, written out, as a sum of products."""
+        # This takes the 10 out of 10*S + 10*I, even in a denominator.
+        scale, plain = term.xreplace(self._definitions).as_content_primitive()
+        if _count_products(plain) > MAX_TERMS:
+            raise ValueError(f"Multiplied out, an equation has more than {MAX_TERMS:,} terms.")
+        total: Sum = {}
+        closed = set()
+        waiting = [plain]
+        while waiting:
+            part = waiting.pop()
+            brackets = [factor for factor in sp.Mul.make_args(part) if factor.is_Add]
+            closed |= {one for one in brackets if self._stays_closed(one, part / one, compartment)}
+            to_open = [bracket for bracket in brackets if bracket not in closed]
+            if to_open:
+                rest = part / to_open[0]
+                waiting += [rest * summand for summand in to_open[0].args]
+            else:
+                number, product = part.as_coeff_Mul()
+                add_to(total, {product: number}, scale)
+        return total
 
-    def common_deaths(self) -> dict[sp.Expr, set[str]]:
-        """The rates per head at which several compartments lose people to the outside."""
-        losers = defaultdict(set)
-        for loss in self.losses:
-            if self.owner(loss) == loss.compartment:
-                losers[loss.rate / sp.Symbol(loss.compartment)].add(loss.compartment)
-        return {rate: names for rate, names in losers.items() if len(names) > 1}
+    def _stays_closed(self, bracket: sp.Expr, rest: sp.Expr, compartment: str) -> bool:
+        """Whether a bracket stands for whoever is left, as 1 - x and H - I - R do.
 
-    def people(self) -> set[str]:
-        """The compartments that evidently hold individuals, and not a pathogen or a count."""
-        found = set(filter(NAME_OF_PEOPLE.fullmatch, self.compartments))
-        links = list(self.moves)
-        for names in self.common_deaths().values():
-            links += [(min(names), name) for name in names]
-        # People fall ill or recover, which a pathogen never does.
-        changing = set()
-        for source, target in self.moves:
-            if (source in self.infected) != (target in self.infected):
-                changing.add(source)
-        for group in structure.connected(self.compartments, links):
-            if changing.intersection(group):
-                found.update(group)
-        return found
+        In mu*(N - S) and r*S*(1 - S/K) it is births less deaths instead, which are two flows.
+        """
+        parts = {-term for term in bracket.args if term.could_extract_minus_sign()}
+        wholes = [term for term in bracket.args if -term not in parts]
+        if len(wholes) != 1 or not any(map(self._counts_in, parts)):
+            return False
+        is_total = wholes[0].is_Number or wholes[0] == POPULATION
+        if not is_total and (self._counts_in(wholes[0]) or not parts <= self._state):
+            return False
+        parents = set() if compartment in self.infected else {sp.Symbol(compartment)}
+        if rest.could_extract_minus_sign() or self._counts_in(rest) - parents:
+            return True
+        return not all(vanishes(rest * part, [compartment]) for part in parts)
 
-    def _is_own(self, product: sp.Expr, compartment: str) -> bool:
-        return product.free_symbols & self._expander.state == {sp.Symbol(compartment)}
+    def _counts_in(self, expression: sp.Expr) -> set[sp.Symbol]:
+        return expression.free_symbols & self._state
 
-    def _shares_without_brackets(self) -> set[sp.Expr]:
-        """Each p of a pair such as sigma*E - p*sigma*E in one equation."""
+    def _shares(self) -> set[sp.Expr]:
+        """Each p of a (1 - p)*sigma*E, or of a sigma*E - p*sigma*E, in one equation."""
         signs = {}
-        for term in self._terms:
-            for product, coefficient in term.products.items():
-                if not self._is_own(product, term.compartment):
-                    signs[term.compartment, frozenset(factors_of(product))] = bool(coefficient > 0)
+        for name, products in self._terms:
+            for product, coefficient in products.items():
+                signs[name, frozenset(_factors(product))] = coefficient > 0
         shares = set()
-        for (compartment, factors), sign in signs.items():
+        for (name, factors), sign in signs.items():
             for factor in factors:
                 whole = factors - {factor}
-                is_opposite = signs.get((compartment, whole), sign) != sign
-                if whole and is_opposite and not self._expander.varies(factor):
+                # In (b - 1)*S and b*S - 0.1*S, b is a rate of birth.
+                if whole <= {sp.Symbol(name)} or self._counts_in(factor):
+                    continue
+                if signs.get((name, whole), sign) != sign:
                     shares.add(factor)
         return shares
 
-    def _kind(self, product: sp.Expr) -> sp.Expr:
-        factors = factors_of(product)
-        if factors.isdisjoint(self._shares):
-            return product
-        return sp.Mul(*factors - self._shares)
-
-    def _sort_into_amounts(self) -> None:
-        """Fill `gains` and `losses` with all that the equations hold."""
+    def _amounts(self) -> tuple[list[Amount], list[Amount]]:
+        """All that the equations gain, and all that they lose."""
+        shares = self._shares()
         sums: dict[tuple[str, sp.Expr, int | None], Sum] = defaultdict(dict)
-        for index, term in enumerate(self._terms):
-            for product, coefficient in term.products.items():
+        for index, (name, products) in enumerate(self._terms):
+            for product, coefficient in products.items():
+                kind = sp.Mul(*_factors(product) - shares)
                 # Infected newborns, p*mu*I, must not cancel against the deaths mu*I.
-                apart = index if self._is_own(product, term.compartment) else None
-                add_to(sums[term.compartment, self._kind(product), apart], {product: coefficient})
-        gained: dict[tuple[str, sp.Expr], Sum] = defaultdict(dict)
-        lost: dict[tuple[str, sp.Expr], Sum] = defaultdict(dict)
+                apart = index if self._counts_in(product) == {sp.Symbol(name)} else None
+                add_to(sums[name, kind, apart], {product: coefficient})
+
+        sides: dict[int, dict[tuple[str, sp.Expr], Amount]] = {1: {}, -1: {}}
         for (name, kind, _), products in sums.items():
-            if is_positive(products):
-                add_to(gained[name, kind], products)
-            elif is_positive(negated(products)):
-                add_to(lost[name, kind], products, -1)
-            else:
-                for product, coefficient in products.items():
-                    side = gained if coefficient > 0 else lost
-                    add_to(side[name, kind], {product: abs(coefficient)})
-        self.gains = [Amount(*key, products) for key, products in gained.items() if products]
-        self.losses = [Amount(*key, products) for key, products in lost.items() if products]
+            constants = frozenset(one for one in _factors(kind) if not self._counts_in(one))
+            signs = [sign for sign in sides if _is_positive(products, sign)]
+            for product, coefficient in products.items():
+                sign = signs[0] if signs else int(sp.sign(coefficient))
+                amount = sides[sign].setdefault((name, kind), Amount(name, kind, constants, {}))
+                add_to(amount.products, {product: coefficient}, sign)
+        return list(sides[1].values()), list(sides[-1].values())
 
     def _pair(self) -> None:
-        """Pair from the start, with the brackets and shares that are known by now."""
-        self.moves = {}
-        self._sort_into_amounts()
-        births = [gain for gain in self.gains if self.is_birth(gain)]
-        self.unborn = [loss for loss in self.losses if self._lowers_births(loss, births)]
-        unavailable = {*self.unborn, *self._replaced_deaths(births)}
+        """Take each gain out of a loss, where one covers it."""
         sources = defaultdict(list)
         # Where a virus is used up as it infects a cell, it is the cell that moves.
-        for loss in sorted(self.losses, key=self._is_unlikely_source):
-            if loss not in unavailable:
-                sources[loss.kind].append(loss)
+        for loss in sorted(self._losses_that_may_move(), key=self._is_unlikely_source):
+            sources[loss.kind].append(loss)
 
         # A running count repeats a term, so it only gets what nobody else takes.
-        counts = [gain for gain in self.gains if self.is_counter(gain.compartment)]
-        others = [gain for gain in self.gains if not self.is_counter(gain.compartment)]
-        for gains in (others, counts):
-            for whole in (True, False):
-                for gain in gains:
-                    self._draw(gain, sources[gain.kind], whole)
+        flows = self.flows()
+        counts = {name for name in self.others() if structure.is_dead_end(name, flows)}
+        for gain in sorted(self.gains, key=lambda gain: gain.compartment in counts):
+            self._draw(gain, sources[gain.kind])
+
+        # People who gain p*sigma*E are a share of sigma*E. The virus of k*delta*I is no share,
+        # and nor are the young of a predator.
+        people = structure.find_people(self.compartments, self.flows(), self.infected)
+        for gain in self.gains:
+            if gain.compartment in people and len(gain.constants) > 1 and not self.is_growth(gain):
+                for factor in sorted(gain.constants, key=str):
+                    self._draw(gain, sources[gain.kind / factor])
         self.gains = [gain for gain in self.gains if gain.products]
-        self.losses = [loss for loss in self.losses if loss.products and loss not in self.unborn]
+        self.losses = [loss for loss in self.losses if loss.products]
+
+    def _losses_that_may_move(self) -> list[Amount]:
+        """The losses, without those that belong with the births."""
+        births = []
+        for gain in self.gains:
+            is_birth = not vanishes(gain.kind, self.others(gain.compartment))
+            if is_birth and gain.constants and gain.compartment not in self.infected:
+                births.append(gain)
+        # If the infected leave at the birth rate, it is the death rate. A newborn has not died.
+        death_rates = {birth.constants for birth in births}
+        death_rates &= {loss.constants for loss in self.losses if loss.compartment in self.infected}
+
+        movable = []
+        for loss in self.losses:
+            for birth in births:
+                # The p*b*I of b - p*b*I says how many fewer are born healthy.
+                is_fewer = birth.compartment == loss.compartment and all(
+                    birth.constants < _factors(product) - self._state for product in loss.products
+                )
+                if is_fewer and not vanishes(loss.kind, [loss.compartment]):
+                    add_to(birth.products, loss.products, -1)
+                    loss.products = {}
+            if not (loss.is_per_head and loss.constants in death_rates):
+                movable.append(loss)
+        return movable
 
     def _is_unlikely_source(self, loss: Amount) -> tuple[bool, bool]:
-        return not structure.vanishes(
-            loss.kind, [loss.compartment]
-        ), loss.compartment in self.infected
+        return not vanishes(loss.kind, [loss.compartment]), loss.compartment in self.infected
 
-    def _draw(self, gain: Amount, losses: Iterable[Amount], whole: bool) -> None:
-        """Take a gain out of the first loss that covers it, or that equals it if `whole`."""
+    def _draw(self, gain: Amount, losses: Sequence[Amount]) -> None:
+        """Take a gain out of the first of the losses that covers it."""
         for loss in losses:
-            if not gain.products or loss.compartment == gain.compartment:
-                continue
             left = dict(loss.products)
             add_to(left, gain.products, -1)
-            if not left or (not whole and is_positive(left)):
-                link = (loss.compartment, gain.compartment)
-                add_to(self.moves.setdefault(link, {}), gain.products)
+            if gain.products and loss.compartment != gain.compartment and _is_positive(left):
+                add_to(self.moves[loss.compartment, gain.compartment], gain.products)
                 loss.products = left
                 gain.products = {}
 
-    def _lowers_births(self, loss: Amount, births: Iterable[Amount]) -> bool:
-        if structure.vanishes(loss.kind, [loss.compartment]):
-            return False
-        for birth in births:
-            rate = self.constants(birth.kind)
-            if birth.compartment != loss.compartment or not rate:
-                continue
-            if all(rate < self.constants(product) for product in loss.products):
-                return True
-        return False
-
-    def _replaced_deaths(self, births: Iterable[Amount]) -> list[Amount]:
-        """The deaths at a rate that is also the birth rate. A newborn is not one of the dead."""
-        birth_rates = {self.constants(birth.kind) for birth in births} - {frozenset()}
-        by_rate = defaultdict(list)
-        for loss in self.losses:
-            if self.owner(loss) == loss.compartment:
-                by_rate[self.constants(loss.kind)].append(loss)
-        deaths = []
-        for rate in birth_rates:
-            if len({loss.compartment in self.infected for loss in by_rate[rate]}) == 2:
-                deaths += by_rate[rate]
-        return deaths
-
-    def _open_brackets(self) -> bool:
-        """Split unpaired gains such as mu*(N - S) and r*S*(1 - S/K) into births and deaths."""
-        opened = {}
-        for gain in self.gains:
-            for product in gain.products:
-                products = self._births_and_deaths(product, gain.compartment)
-                if products:
-                    opened[gain.compartment, product] = products
-        for index, term in enumerate(self._terms):
-            total: Sum = {}
-            for product, coefficient in term.products.items():
-                parts = opened.get((term.compartment, product), {product: sp.S.One})
-                add_to(total, parts, coefficient)
-            self._terms[index] = term._replace(products=total)
-        return bool(opened)
-
-    def _births_and_deaths(self, product: sp.Expr, compartment: str) -> Sum:
-        """A product with its bracket opened, if all that it subtracts is the compartment's own."""
-        for bracket in sp.Mul.make_args(product):
-            if not bracket.is_Add:
-                continue
-            rest = product / bracket
-            is_growth = compartment not in self.infected and self._is_own(rest, compartment)
-            if self._expander.varies(rest) and not is_growth:
-                continue
-            products = multiply([{rest: sp.S.One}, self._expander.open(bracket, compartment)])
-            deaths = [one for one, coefficient in products.items() if coefficient < 0]
-            if deaths and all(structure.vanishes(one, [compartment]) for one in deaths):
-                return products
-        return {}
-
-    def _fractions(self) -> set[sp.Expr]:
-        """Each p of a gain p*sigma*E of people, where a loss sigma*E is left over.
-
-        The k of k*delta*I is no fraction if it counts the virus that a dying cell releases.
-        """
-        losers = defaultdict(set)
-        for loss in self.losses:
-            if self.constants(loss.kind):
-                losers[loss.kind].add(loss.compartment)
-        people = self.people()
-        fractions = set()
-        for gain in self.gains:
-            for factor in self.constants(gain.kind):
-                sources = losers[gain.kind / factor] - {gain.compartment}
-                infects = gain.compartment in self.infected and sources.difference(self.infected)
-                if infects or (sources and gain.compartment in people):
-                    fractions.add(factor)
-        return fractions
-
     def _net_corrections(self) -> None:
         """Read the b of (a - b)*S*I as fewer infections, and not as a flow back to S."""
-        for term in self._terms:
-            if len({bool(coefficient > 0) for coefficient in term.products.values()}) < 2:
+        for name, products in self._terms:
+            if name in self.infected or _is_positive(products):
                 continue
-            for (source, target), back in list(self.moves.items()):
-                if target != term.compartment or not self.moves.get((target, source)):
-                    continue
-                for product in back.keys() & term.products.keys():
-                    if self._is_correction(product, str(source), term.compartment):
-                        add_to(self.moves[target, source], {product: back.pop(product)}, -1)
-        self.moves = {link: rate for link, rate in self.moves.items() if rate}
+            for other in self.compartments:
+                onward, back = self.moves.get((name, other)), self.moves.get((other, name), {})
+                for product in back.keys() & products.keys():
+                    if onward and vanishes(product, [name]):
+                        add_to(onward, {product: back.pop(product)}, -1)
 
-    def _is_correction(self, product: sp.Expr, source: str, target: str) -> bool:
-        if not structure.vanishes(product, [target]):
+
+def _count_products(term: sp.Expr) -> int:
+    """How many products a term has once all its brackets are opened."""
+    if term.is_Add:
+        return sum(map(_count_products, term.args))
+    return math.prod(map(_count_products, term.args)) if term.is_Mul else 1
+
+
+def unpaired_terms(pairing: Pairing) -> list[str]:
+    """A sentence for each term that should have a partner. Births and deaths need none."""
+    infected = pairing.infected
+    people = structure.find_people(pairing.compartments, pairing.flows(), infected)
+    recovered = {name for name in pairing.others(*infected) if name.startswith("R")}
+    susceptible = {source for source, target in pairing.moves if target in infected} - {*infected}
+
+    arrivals = []
+    for gain in pairing.gains:
+        if gain.compartment in people and not _is_birth(gain, pairing, susceptible):
+            text = _as_text(gain)
+            arrivals.append(f"{text} arrives in d{gain.compartment}/dt from no equation.")
+    filled = {target for _, target in pairing.links()}
+    for name in sorted({*infected, *recovered} - filled - susceptible):
+        arrivals.append(f"d{name}/dt gains nothing.")
+
+    # A model without the recovered leaves out the immune on purpose.
+    die_alike = susceptible | recovered if recovered else set()
+    departures = []
+    is_suspect = bool(arrivals)
+    for loss in pairing.losses:
+        if loss.compartment in people and not _is_common_death(loss, pairing):
+            text = _as_text(loss)
+            departures.append(f"{text} leaves d{loss.compartment}/dt and arrives in no equation.")
+            is_suspect |= _is_no_death(loss, pairing, die_alike)
+    return departures + arrivals if is_suspect else []
+
+
+def _is_birth(gain: Amount, pairing: Pairing, susceptible: set[str | None]) -> bool:
+    """Whether a gain needs no partner: a birth, or the infection of those with no equation."""
+    name = gain.compartment
+    # Nobody is born healthy into these.
+    after_infection = structure.reachable(pairing.infected, pairing.moves) - susceptible
+    if gain.is_per_head:
+        # It is no growth if another equation gains it too, or loses people at just this rate.
+        if [other.products for other in pairing.gains].count(gain.products) > 1:
             return False
-        cures = source in self.infected and target not in self.infected
-        return cures or not structure.vanishes(product, [source])
+        losers = {loss.compartment for loss in pairing.losses if loss.constants == gain.constants}
+        return name not in after_infection or name in losers or not losers
+    if any(factor.is_Add for factor in _factors(gain.kind)):
+        return True
+    if _is_offspring(gain, pairing, susceptible):
+        return True
+    # The infected may give birth at the rate of the healthy, or at a share of it.
+    for other in pairing.gains:
+        is_healthy = other.compartment not in after_infection
+        is_healthy &= not vanishes(other.kind, pairing.infected)
+        has_its_rate = other.constants and other.constants <= gain.constants
+        if is_healthy and has_its_rate and _is_offspring(other, pairing, susceptible):
+            return True
+    return False
+
+
+def _is_offspring(gain: Amount, pairing: Pairing, susceptible: set[str | None]) -> bool:
+    """Whether a gain needs nobody but those who were once in its own compartment."""
+    # In a model without susceptibles, new cases are the offspring of the infected.
+    is_case = gain.compartment in pairing.infected and not susceptible
+    links = []
+    for link in pairing.moves:
+        if all((end in pairing.infected) == is_case for end in link):
+            links.append(link)
+    parents = structure.reachable([gain.compartment], links)
+    return pairing.is_growth(gain) or not vanishes(gain.kind, pairing.others(*parents))
+
+
+def _is_common_death(loss: Amount, pairing: Pairing) -> bool:
+    """Whether another compartment loses people to the outside at the same rate per head."""
+    rates = []
+    for other in pairing.losses:
+        if other.constants == loss.constants:
+            rates.append(as_expression(other.products) / sp.Symbol(other.compartment))
+    return rates.count(as_expression(loss.products) / sp.Symbol(loss.compartment)) > 1
+
+
+def _is_no_death(loss: Amount, pairing: Pairing, die_alike: Collection[str | None]) -> bool:
+    """Whether the healthy leave by contact with the infected, or beside their common deaths."""
+    name = loss.compartment
+    if name in pairing.infected:
+        return False
+    rest = [one for one in pairing.losses if one.compartment == name and one is not loss]
+    if vanishes(loss.kind, pairing.infected):
+        # Crowds and predators kill whether or not they are infected.
+        for other in rest:
+            if other.constants == loss.constants and not vanishes(other.kind, pairing.infected):
+                return False
+        # A share 1 - exp(-mu*tau) dies during a delay.
+        return not as_expression(loss.products).has(sp.exp)
+    has_deaths = any(_is_common_death(one, pairing) for one in rest)
+    return name in die_alike and loss.is_per_head and has_deaths
+
+
+def _as_text(amount: Amount) -> str:
+    """An amount as it is typed, with parameters before compartments: sigma*E, not E*sigma."""
+    rate = as_expression(amount.products)
+    late = {one: sp.Symbol(f"~{one}") for one in rate.free_symbols if one.name[0].isupper()}
+    return str(rate.xreplace(late)).replace("~", "")

@@ -4,11 +4,16 @@ Everything here depends on the form of the rates alone, never on the values of t
 flows have their `where` names written out, but N is still one symbol.
 """
 
+import re
 from collections.abc import Collection, Iterable, Sequence
 
 import sympy as sp
 
+from epi_helpers.model.expressions import POPULATION
 from epi_helpers.model.flows import Flow
+
+# In every paper, an infected I and an uninfected R are people. E may be the environment.
+NAME_OF_PEOPLE = re.compile(r"[IR]_?[\dh]*")
 
 
 def vanishes(rate: sp.Expr, empty: Collection[str]) -> bool:
@@ -79,33 +84,33 @@ def groups_of(compartments: Sequence[str], flows: Iterable[Flow]) -> list[list[s
 
 
 def populations(
-    people: Sequence[str], flows: Sequence[Flow], carriers: Collection[str]
+    compartments: Sequence[str],
+    people: Sequence[str],
+    flows: Sequence[Flow],
+    carriers: Collection[str],
 ) -> list[list[str]]:
     """The people, with each group apart that only other groups infect, as hosts and vectors are.
 
     Age groups and towns infect their own members too, so together they are one population.
     """
+    contacts = find_infections(compartments, flows, carriers)
+    hosts = reachable([str(flow.target) for flow in contacts], [flow.link for flow in flows])
     apart = []
     together = []
     for group in groups_of(people, flows):
-        infectors: set[str] = set()
-        for flow in entries(flows, carriers):
-            if flow.target in group:
-                infectors |= _infectors(flow, people, carriers)
+        infectors = set()
+        for flow in contacts:
+            if flow.target not in group:
+                continue
+            for name in names_in(flow.rate).intersection(hosts, people, carriers):
+                # The N of b*S*W/N and the x of y*(1 - x) infect nobody.
+                if not vanishes(flow.rate, set(carriers) - {name}):
+                    infectors.add(name)
         if infectors and infectors.isdisjoint(group):
             apart.append(group)
         else:
             together += group
     return [together, *apart] if together else apart
-
-
-def _infectors(flow: Flow, people: Collection[str], carriers: Collection[str]) -> set[str]:
-    """The infected people who cause a flow, and not those who only stand in its N or 1 - x."""
-    found = set()
-    for name in names_in(flow.rate).intersection(people, carriers):
-        if not vanishes(flow.rate, set(carriers) - {name}):
-            found.add(name)
-    return found
 
 
 def find_people(
@@ -117,20 +122,70 @@ def find_people(
     """
     products = []
     for group in groups_of(compartments, flows):
-        if _is_product(group, compartments, flows, infected):
+        is_produced = _is_produced(group, compartments, flows, infected)
+        if is_produced and not _holds_people(group, flows, infected):
             products += group
     people = tuple(name for name in compartments if name not in products)
     # In a model written in shares, every inflow comes from nowhere.
     return people or tuple(compartments)
 
 
-def _is_product(
+def _holds_people(group: list[str], flows: Sequence[Flow], infected: Collection[str]) -> bool:
+    """Whether the members of a group fall ill, recover or die as only people do."""
+    for name in filter(NAME_OF_PEOPLE.fullmatch, group):
+        if name.startswith("I") == (name in infected):
+            return True
+    for source, target, _ in flows:
+        if source in group and target is not None:
+            falls_ill = source not in infected and target in infected
+            recovers = source in infected and target not in infected and is_dead_end(target, flows)
+            if falls_ill or recovers:
+                return True
+    susceptible = {flow.source for flow in flows if flow.target in infected} - set(infected)
+    if _death_rates(group, flows) & _death_rates(susceptible, flows):
+        return True
+    return _is_rest_of_population(group, flows)
+
+
+def _death_rates(names: Collection[str | None], flows: Iterable[Flow]) -> set[sp.Expr]:
+    """The parameters at which the members of these compartments leave for the outside."""
+    rates = set()
+    for source, target, rate in flows:
+        if source and source in names and target is None:
+            rates.update(sp.Add.make_args(sp.expand_mul(rate / sp.Symbol(source))))
+    return {rate for rate in rates if rate.is_Symbol}
+
+
+def _is_rest_of_population(group: list[str], flows: Sequence[Flow]) -> bool:
+    """Whether a group draws on N less all its own members, as in w*(N - S - I)."""
+    inflows = [flow.rate for flow in flows if flow.source is None and flow.target in group]
+    for term in sp.Add.make_args(sp.Add(*inflows)):
+        if term.has(POPULATION):
+            members = [sp.Symbol(name) for name in group if not is_dead_end(name, flows)]
+            if sp.cancel(term.xreplace({POPULATION: sp.Add(*members)})) == 0:
+                return True
+    return False
+
+
+def is_reduced(
+    compartments: Sequence[str], flows: Sequence[Flow], carriers: Collection[str]
+) -> bool:
+    """Whether some of the N people have no compartment, so that N is no sum but a parameter."""
+    for group in groups_of(compartments, flows):
+        if _is_rest_of_population(group, flows):
+            return True
+    # Or the susceptibles have none: people are infected, and no typed class is needed for it.
+    healthy = set(compartments) - set(carriers)
+    infections = entries(flows, carriers)
+    return bool(infections) and not any(
+        flow.source or vanishes(flow.rate, healthy) for flow in infections
+    )
+
+
+def _is_produced(
     group: list[str], compartments: Sequence[str], flows: Sequence[Flow], infected: Collection[str]
 ) -> bool:
-    """Whether a group is filled from nowhere by the infected of another, without being infected."""
-    for flow in flows:
-        if flow.source in group and flow.source not in infected and flow.target in infected:
-            return False  # its members catch the infection
+    """Whether a group is filled from nowhere by the infected of another."""
     other_infected = set(infected) - set(group)
     other_healthy = set(compartments) - set(infected) - set(group)
     for flow in flows:

@@ -1,17 +1,25 @@
-"""Check the names and numbers that users give, with errors that name the culprit."""
+"""Check the names and numbers that users give, with errors that name the culprit.
+
+A name is spelt by `canonical` where a model declares it. Every later use of it goes through
+`known_name`, which returns the declared spelling.
+"""
 
 import difflib
+import functools
 import math
-from collections.abc import Collection, Iterable, Mapping
+import re
+import unicodedata
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
 
-from epi_helpers.model.errors import doubt
-from epi_helpers.model.pasted import plain_names, spelt_out
-
 MAX_DAYS = 400_000
 MAX_CHOICES_LISTED = 40
+SUBSCRIPT = re.compile("_?([₀-₉ₐₑₕᵢⱼₖₗₘₙₒₚᵣₛₜᵤᵥₓ]+)")
+LATEX_SUBSCRIPT = re.compile(r"_\{(\w+)\}")
+# The italic and bold letters of a typeset formula.
+FORMULA_LETTER = re.compile("[\U0001d400-\U0001d7ff\N{PLANCK CONSTANT}\N{MICRO SIGN}]")
 
 # Values by name. Each is a number, or text such as "1/7".
 Values = Mapping[str, Any]
@@ -21,7 +29,34 @@ def canonical(name: str) -> str:
     """The package's spelling: I₁ is `I_1`, and `lambda`, which Python reserves, is `lambda_`."""
     if not isinstance(name, str):
         return name  # whoever looks it up will refuse it
-    return "lambda_" if name == "lambda" else plain_names(name)
+    name = LATEX_SUBSCRIPT.sub(r"_\1", name)
+    name = SUBSCRIPT.sub(_plain_subscript, FORMULA_LETTER.sub(_plain_letter, name))
+    return "lambda_" if name == "lambda" else name
+
+
+def _plain_letter(match: re.Match[str]) -> str:
+    # One step only: Unicode's full normalisation would merge the two forms of phi.
+    steps = unicodedata.decomposition(match[0]).split()
+    return chr(int(steps[-1], 16)) if steps else match[0]
+
+
+def _plain_subscript(match: re.Match[str]) -> str:
+    return "_" + unicodedata.normalize("NFKC", match[1])
+
+
+@functools.lru_cache(maxsize=4096)
+def spelt_out(name: str) -> str:
+    """A name with its Greek letters in words, so that β_1 and beta_1 come out the same."""
+    letters = []
+    for letter in unicodedata.normalize("NFKC", name):
+        match unicodedata.name(letter, "").lower().replace("lamda", "lambda").split():
+            case ["greek", "small", "letter", word]:
+                letters.append(word)
+            case ["greek", "capital", "letter", word]:
+                letters.append(word.capitalize())
+            case _:
+                letters.append(letter)
+    return "".join(letters).removesuffix("_")
 
 
 def unknown(name: object, known: Collection[str], what: str) -> ValueError:
@@ -69,40 +104,26 @@ def whole_days(name: str, value: Any, least: int = 1) -> int:
     return int(days)
 
 
-def known_name(name: str, known: Collection[str], what: str) -> str:
-    """`name` as it is spelt in `known`."""
+def spelling_in(known: Collection[str], name: str) -> str:
+    """`name` as it is spelt in `known`, or else in the package's spelling."""
     if name in known:
         return name
     spelling = canonical(str(name))
-    if spelling in known:
-        return spelling
     # A model pasted with β takes a value for beta, and the other way round.
     alike = [option for option in known if spelt_out(option) == spelt_out(spelling)]
-    if len(alike) != 1:
+    return alike[0] if len(alike) == 1 else spelling
+
+
+def known_name(name: str, known: Collection[str], what: str) -> str:
+    """`name` as it is spelt in `known`. Any other name is refused."""
+    spelling = spelling_in(known, name)
+    if spelling not in known:
         raise unknown(spelling, known, what)
-    return alike[0]
-
-
-def twin_spellings(names: Iterable[str]) -> list[str]:
-    """The names that spell the same letter, each set in words: "lambda and λ"."""
-    spellings: dict[str, list[str]] = {}
-    for name in sorted(set(names)):
-        spellings.setdefault(spelt_out(name), []).append(name.removesuffix("_"))
-    return [" and ".join(alike) for alike in spellings.values() if len(alike) > 1]
-
-
-def question_spellings(names: Iterable[str]) -> None:
-    """Warn of names that look alike once they are typeset."""
-    twins = twin_spellings(names)
-    if twins:
-        doubt(
-            f"These spell the same letter, but are different names here: {'; '.join(twins)}. "
-            "If they are one quantity, use one spelling throughout."
-        )
+    return spelling
 
 
 def named(given: Values, known: Collection[str], what: str) -> dict[str, Any]:
-    """`given` under canonical names, all of them in `known`."""
+    """`given`, with each name as it is spelt in `known`."""
     if not hasattr(given, "items"):
         raise ValueError(f"Give each {what} in a dict of name: value, not {given!r}.")
     known = dict.fromkeys(known)  # a contact matrix has too many names to search one by one
@@ -110,6 +131,10 @@ def named(given: Values, known: Collection[str], what: str) -> dict[str, Any]:
     for written, value in given.items():
         name = known_name(written, known, what)
         if name in result:
-            raise ValueError(f"The {what} {name!r} is given twice.")
+            first = next(one for one in given if spelling_in(known, one) == name)
+            raise ValueError(
+                f"{first!r} and {written!r} are two spellings of one {what}, so it is given twice. "
+                f"To replace its value, use the spelling that is there already: {first!r}."
+            )
         result[name] = value
     return result

@@ -142,9 +142,10 @@ def read_draws(model: Model, params: Values, initial: Values) -> tuple[dict[str,
     A parameter is an array if it differs between the draws, and otherwise one number.
     """
     compartments = model.compartments
+    rates = model.ordered_parameters(params)
     counts = dict.fromkeys(compartments, 0) | named(initial, compartments, "compartment")
     columns = {}
-    for name, value in (model.ordered_parameters(params) | counts).items():
+    for name, value in (rates | counts).items():
         columns[name] = _checked_column(name, value, name in model.signed)
     lengths = {name: len(column) for name, column in columns.items() if column.ndim}
     if len(set(lengths.values())) > 1:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from epi_helpers.model.compile import Totals
 from epi_helpers.model.errors import doubt, public
-from epi_helpers.model.events import Changes, Pulses, known_link
+from epi_helpers.model.events import Changes, Pulses
 from epi_helpers.model.flows import Link
 from epi_helpers.model.model import Model
 from epi_helpers.model.validation import Values
@@ -125,7 +125,7 @@ def _links_of_totals(schedule: Schedule, totals: Mapping[str, Sequence[Link]]) -
     for name, flows in totals.items():
         if name in model.compartments:
             raise ValueError(f"A running total cannot take a compartment's name: {name!r}.")
-        links = tuple(known_link(model, link) for link in flows)
+        links = tuple(model.known_link(link) for link in flows)
         # This refuses a link that is neither a flow nor a pulse.
         model.flows_between(link for link in links if link not in pulsed)
         all_links.append(links)

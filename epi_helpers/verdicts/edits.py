@@ -9,7 +9,7 @@ from typing import Any
 import sympy as sp
 
 from epi_helpers.model.model import Model
-from epi_helpers.model.validation import Values, canonical, number
+from epi_helpers.model.validation import Values, number, spelling_in
 from epi_helpers.verdicts.bundle import DATA, papers
 from epi_helpers.verdicts.formats import read_toml
 from epi_helpers.verdicts.formulas import written_out
@@ -70,10 +70,9 @@ def _edited_equations(path: Path, model: Model) -> tuple[str, ...]:
 
 def _edited_values(entries: Mapping[str, Values], values: Values) -> list[str]:
     """The printed inputs that have another value. The others never counted against the paper."""
-    by_name = {canonical(name): value for name, value in values.items()}
     edited = []
     for name, entry in entries.items():
-        value = by_name.get(canonical(name), 0)
+        value = values.get(spelling_in(values, name), 0)
         if entry["source"] == "printed" and not is_same_number(entry["value"], value):
             edited.append(name)
     return edited

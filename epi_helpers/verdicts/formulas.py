@@ -9,9 +9,8 @@ import sympy as sp
 
 from epi_helpers.model.expressions import parse
 from epi_helpers.model.latex import latex
-from epi_helpers.model.pasted import spelt_out
 from epi_helpers.model.rounding import readable
-from epi_helpers.model.validation import Values, canonical, number
+from epi_helpers.model.validation import Values, canonical, number, spelling_in
 
 Formula: TypeAlias = str | float | sp.Expr | sp.MatrixBase | Sequence["Formula"]
 Point: TypeAlias = dict[sp.Symbol, sp.Rational]
@@ -116,10 +115,10 @@ def _as_expression(entry: str | float | sp.Expr) -> sp.Expr:
 
 def _spelt_like(derived: sp.Matrix, printed: sp.Matrix) -> sp.Matrix:
     """The printed formula in the derived one's spelling, so that a pasted μ is our mu."""
-    ours = {spelt_out(symbol.name): symbol for symbol in derived.free_symbols}
+    ours = [symbol.name for symbol in derived.free_symbols]
     respelt = {}
     for symbol in printed.free_symbols - derived.free_symbols:
-        respelt[symbol] = ours.get(spelt_out(symbol.name), symbol)
+        respelt[symbol] = sp.Symbol(spelling_in(ours, symbol.name))
     return printed.xreplace(respelt)
 
 
@@ -136,7 +135,8 @@ def _trial_points(symbols: Sequence[sp.Symbol], at: Values) -> list[Point]:
     for seed in range(TRIAL_POINTS):
         generator = random.Random(seed)
         points.append({symbol: sp.Rational(generator.randint(1, 99), 100) for symbol in symbols})
-    given = {canonical(name): value for name, value in at.items()}
+    names = [symbol.name for symbol in symbols]
+    given = {spelling_in(names, name): value for name, value in at.items()}
     for symbol in symbols:
         if symbol.name in given:
             value = number(symbol.name, given[symbol.name], signed=True)

@@ -16,8 +16,7 @@ from epi_helpers.display.text import Shown
 from epi_helpers.model.errors import doubt, public
 from epi_helpers.model.latex import latex
 from epi_helpers.model.model import Model
-from epi_helpers.model.pasted import spelt_out
-from epi_helpers.model.validation import Values, named, number, unknown
+from epi_helpers.model.validation import Values, named, number, spelt_out, unknown
 from epi_helpers.verdicts import agreement, formulas, sizes, views
 from epi_helpers.verdicts.agreement import Finding
 from epi_helpers.verdicts.claims import (

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from epi_helpers.analysis.scenarios import Run, end_of
-from epi_helpers.model.validation import canonical, number, unknown
+from epi_helpers.model.validation import known_name, number
 from epi_helpers.solve.peaks import highest_point, why_no_peak
 from epi_helpers.verdicts.agreement import DATE_TOLERANCE, HEIGHT_TOLERANCE
 
@@ -44,7 +44,4 @@ def read_off(run: Run, compartment: str, kind: str, printed: float | str) -> Rea
 def _curve_of(run: Run, compartment: str) -> pd.Series:
     """One compartment of a run, or all its infected together for "infected"."""
     curves = run.curve.assign(infected=run.infected)
-    column = canonical(compartment)
-    if column not in curves:
-        raise unknown(column, list(curves), "compartment")
-    return curves[column]
+    return curves[known_name(compartment, list(curves), "compartment")]

@@ -4,8 +4,7 @@ import sympy as sp
 
 from epi_helpers.analysis.next_generation import r0
 from epi_helpers.model.model import Model
-from epi_helpers.model.pasted import spelt_out
-from epi_helpers.model.validation import Values
+from epi_helpers.model.validation import Values, spelt_out
 from epi_helpers.verdicts.claims import CURVE_KINDS, Claim
 from epi_helpers.verdicts.ledger import Ledger
 

@@ -57,6 +57,13 @@ def test_a_rate_is_never_run(tmp_path):
         (lambda: eh.r0(SIR, RATES | {"beta": math.nan}), "beta must be a finite number"),
         (lambda: eh.r0(SIR, RATES | {"beta": True}), "beta must be a finite number"),
         (lambda: eh.r0(SIR, RATES | {"N": 5}), "N is the sum"),
+        (lambda: eh.simulate(SIR, TOWN, RATES, 5), "swapped"),
+        (lambda: eh.ensemble(SIR, TOWN, RATES, 5), "swapped"),
+        (lambda: eh.r0(SIR, TOWN), "these are compartments: S, I"),
+        (
+            lambda: eh.r0(with_rate("lambda*I"), {"beta": 1, "lambda_": 1} | {"lambda": 0}),
+            "two spellings of one parameter.*already: 'lambda_'",
+        ),
         (lambda: eh.simulate(SIR, RATES, {"s": 1}, 5), "Did you mean 'S'"),
         (lambda: eh.simulate(SIR, RATES, {}, 5), "population is empty"),
         (lambda: eh.simulate(SIR, RATES, TOWN, 10**9), "days must be a whole number"),
@@ -75,6 +82,38 @@ def test_a_rate_is_never_run(tmp_path):
 def test_errors_name_the_culprit(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize("rate", ["q", 0.3, "q*R", "q*S/N", "q*I + c", "q/(1 + I)"])
+def test_an_outflow_that_ignores_its_source_is_questioned(rate):
+    with pytest.warns(UserWarning, match="from I to R does not depend on its source"):
+        with_rate(rate)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("rate", [0, "min(I, beds)", "1 - exp(-I)", "q*(N - S - R)", "q*I^p"])
+def test_an_outflow_that_stops_with_its_source_is_not_questioned(rate):
+    with_rate(rate)
+
+
+@pytest.mark.parametrize(
+    "flow, pair",
+    [
+        (("S", "Ir", "q*S"), "I_r and Ir"),
+        (("S", "I_R", "q*S"), "I_R and I_r"),
+        (("I_r", "r", "q*I_r"), "R and r"),
+        (("S", "R", "q*S*Ir"), "I_r and Ir"),
+    ],
+)
+def test_a_name_that_nearly_repeats_a_compartment_is_questioned(flow, pair):
+    with pytest.warns(UserWarning, match=pair):
+        eh.Model([("S", "I_r", "b*S*I_r"), ("I_r", "R", "g*I_r"), flow], ["I_r"])
+
+
+@pytest.mark.filterwarnings("error")
+def test_names_that_differ_on_purpose_are_not_questioned():
+    flows = [("S", "I", "c_1_11*S*i"), ("I", "R", "r*I"), ("s", "i", "c_11_1*s*I")]
+    eh.Model(flows, ["I", "i"])
 
 
 def test_a_model_cannot_be_changed():

@@ -1,8 +1,11 @@
 """Formulas pasted from a paper, and how formulas are typeset in return."""
 
 # ruff: noqa: RUF001
+import math
+
 import pytest
 import sympy as sp
+from scipy.optimize import brentq
 
 import epi_helpers as eh
 from epi_helpers.model.expressions import parse
@@ -54,6 +57,24 @@ def test_a_subscript_is_the_same_name_everywhere():
     assert run["I_1"][1] == pytest.approx(float(sp.exp(-1)))
     with pytest.raises(ValueError, match="given twice"):
         model.counts({"I₁": 1, "I_1": 2})
+
+
+@pytest.mark.parametrize(("declared", "used"), [("I₁", "I₁"), ("I_1", "I_{1}"), ("Θ", "Theta")])
+def test_every_argument_takes_any_spelling_of_a_compartment(declared, used):
+    flows = [("S", declared, f"β*S*{declared}/N"), (declared, "R", f"gamma*{declared}")]
+    model = eh.Model(flows, [used], new_infections=[("S", used)])
+    rates, town = {"beta": 0.5, "γ": 0.2}, {"S": 990, used: 10}
+    cases = eh.simulate(model, rates, town, 300, totals={"cases": [("S", used)]})["cases"]
+    # The final-size relation.
+    left = brentq(lambda s: math.log(s / 990) + 2.5 * (1 - s / 1000), 1, 400)
+    assert cases[300] == pytest.approx(990 - left)
+
+    pulses = {1: (used, "R", f"(1 + 0*beta)*{used}")}
+    assert eh.simulate(model, rates, town, 2, pulses=pulses).iloc[2, 1] == 0
+    reports = cases.loc[:60].round()
+    free = {"beta": (0.05, 2), used: (1, 50)}
+    fit = eh.fit(model, {"γ": 0.2}, town, reports, ("S", used), free, starts=1)
+    assert fit.params["β"] == pytest.approx(0.5, rel=0.02)
 
 
 def test_a_negative_parameter_is_told_of_signed():
