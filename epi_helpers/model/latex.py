@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import sympy as sp
+from sympy.printing.latex import LatexPrinter
 
 from epi_helpers.model.flows import Flow
 
@@ -14,7 +15,14 @@ MAX_DIGITS = 15
 WORD = re.compile(r"[^\W\d_]{2}")
 
 
-def latex(expression: Any) -> str:
+class _PositiveFirst(LatexPrinter):
+    """Prints 1 - p and N - I, where SymPy may print -p + 1 and -I + N."""
+
+    def _as_ordered_terms(self, total: sp.Expr, order: str | None = None) -> list[sp.Expr]:
+        return sorted(total.as_ordered_terms(), key=lambda term: term.could_extract_minus_sign())
+
+
+def latex(expression: Any, positive_first: bool = False) -> str:
     """LaTeX with rates before compartments, as papers write them: βE, not Eβ."""
     if not isinstance(expression, sp.Basic | sp.MatrixBase):
         return sp.latex(expression)
@@ -30,7 +38,9 @@ def latex(expression: Any) -> str:
             stand_ins[fraction] = sp.Float(fraction, MAX_DIGITS)
     # Side by side, bW, W and S would read as one name.
     times = "dot" if any(map(WORD.match, printed_names.values())) else None
-    return sp.latex(expression.xreplace(stand_ins), symbol_names=printed_names, mul_symbol=times)
+    printer = _PositiveFirst if positive_first else LatexPrinter
+    settings = {"symbol_names": printed_names, "mul_symbol": times}
+    return printer(settings).doprint(expression.xreplace(stand_ins))
 
 
 def _is_decimal(fraction: sp.Rational) -> bool:
@@ -54,12 +64,16 @@ def aligned(rows: Iterable[str]) -> str:
     return r"$$\begin{aligned}" + r" \\ ".join(rows) + r"\end{aligned}$$"
 
 
-def system(terms: Mapping[str, Sequence[sp.Expr]], where: Mapping[str, sp.Expr]) -> str:
+def system(
+    terms: Mapping[str, Sequence[sp.Expr]], where: Mapping[str, sp.Expr], positive_first: bool
+) -> str:
     """A differential equation for each compartment, followed by the named expressions."""
     rows = []
     for name, summands in terms.items():
         derivative = rf"\frac{{d{latex(sp.Symbol(name))}}}{{dt}}"
-        right_hand_side = " + ".join(map(latex, summands)).replace("+ -", "-")
+        right_hand_side = " + ".join(latex(term, positive_first) for term in summands).replace(
+            "+ -", "-"
+        )
         rows.append(f"{derivative} &= {right_hand_side}")
     for name, value in where.items():
         rows.append(f"{latex(sp.Symbol(name))} &= {definition(value, list(terms))}")

@@ -221,7 +221,8 @@ class Model:
 
         groups = structure.groups_of(self._compartments, self._flows)
         slips.question_names({*used, *self._compartments, *self._where}, groups)
-        slips.question_outflows(self._flows, self._all_flows)
+        for flow in declared:
+            slips.question_outflow(flow, self.expand(flow.rate))
 
     def _define_population(self, declared: Sequence[Flow]) -> None:
         """Decide what N is: what `where` says, a parameter, or the sum of the people."""
@@ -518,7 +519,7 @@ class Model:
             named_expressions["N"] = self.expand(POPULATION)
         flows = self._flows_and_deaths()
         terms = self._typed or {name: gains_then_losses(name, flows) for name in self._compartments}
-        return system(terms, named_expressions)
+        return system(terms, named_expressions, positive_first=bool(self._typed))
 
     def _populations(self, flows: Sequence[Flow]) -> list[list[str]]:
         return structure.populations(self._compartments, self._people, flows, self._carriers)

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Collection, Iterable, Sequence
 
+import sympy as sp
+
 from epi_helpers.model import structure
 from epi_helpers.model.errors import doubt
 from epi_helpers.model.flows import Flow
@@ -12,16 +14,20 @@ from epi_helpers.model.validation import spelt_out
 UNDERSCORE = re.compile(r"(?<!\d)_|_(?!\d)")
 
 
-def question_outflows(typed: Iterable[Flow], written_out: Iterable[Flow]) -> None:
-    """Warn of each flow that goes on when its source is empty. A rate of 0 never does."""
-    for (source, target, rate), flow in zip(typed, written_out, strict=False):
-        if source is not None and not structure.vanishes(flow.rate, [source]):
+def question_outflow(flow: Flow, written_out: sp.Expr) -> None:
+    """Warn if part of a rate ignores the flow's source. In `flow`, N is still one symbol."""
+    source, target, rate = flow
+    if source is None or structure.vanishes(written_out, [source]):
+        return
+    for term in sp.Add.make_args(sp.expand_mul(rate)):
+        # The second term of a net rate, such as m*(S_1 - S_2), is a flow back.
+        if source not in structure.names_in(term) and not term.could_extract_minus_sign():
             doubt(
-                f"The outflow {rate} from {source} to {target or 'outside'} does not depend on its "
-                f"source as it should: it goes on even when {source} is empty, so {source} can "
-                "become negative. A rate is the number of people who move each day, so multiply "
-                f"a rate per person by {source}."
+                f"The outflow {term} from {source} to {target or 'outside'} does not depend on "
+                f"its source, so it goes on even when {source} is empty. A rate is the number of "
+                f"people who move each day: multiply a rate per person by {source}."
             )
+            return
 
 
 def _look_alikes(names: Iterable[str], groups: Iterable[Sequence[str]]) -> list[str]:

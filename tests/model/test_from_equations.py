@@ -292,6 +292,7 @@ def test_equations_are_kept_and_shown_as_typed():
     )
     assert model.equations["E"] == model.expand("b*S*I - kappa*E")
     assert r"\frac{dE}{dt} &= b I S - \kappa E \\" in model.latex
+    assert r"\kappa E \left(1 - p - q\right)" in model.latex
     assert r"\frac{dP}{dt} &= - \frac{P \left(d + g\right)}{2} + \kappa q E" in model.latex
 
 

@@ -94,7 +94,8 @@ def test_both_kinds_of_compiled_slopes_agree_with_sympy(monkeypatch, operands_fo
         ("R", None, "atan(R)*sinh(b)*cosh(I)/N^2 + 1 - (1 + I/a)^-a"),
         ("R", "S", "S*(1 - (1 - I/9)^4) + R*(1 - (1 - S)^3*(1 - I)) + I*(1 - (1 - a*S)^-2)"),
     ]
-    model = eh.Model(flows, ["I"])
+    with pytest.warns(UserWarning, match="outflow"):
+        model = eh.Model(flows, ["I"])
     point = {"a": 1.7, "b": 0.3, "S": 2.0, "I": 0.6, "R": 1.1, "t": 2.5}
     rates = [*model.equations.values()] + [model.all_flows[1].rate] * len(totals)
     slopes = compile.right_hand_side(model, totals).bind(2.0, 1.7, 0.3)
