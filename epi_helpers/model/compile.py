@@ -4,10 +4,10 @@ The equations are broken into a list of operations, in which nothing is computed
 model these are written out as Python source. For a large one, NumPy runs them in layers.
 """
 
+import collections
 import functools
 import itertools
 import math
-import struct
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -25,6 +25,8 @@ from epi_helpers.model.model import Model
 OPERANDS_FOR_A_LAYER = 60
 # A matrix product gets through about this many entries while a sparse sum handles one term.
 ENTRIES_FOR_A_TERM = 40
+# A longer formula gets a variable of its own, since Python limits the depth of brackets.
+LONGEST_IN_BRACKETS = 200
 
 # For each running total, the (source, target) pairs that it counts.
 Totals = tuple[tuple[Link, ...], ...]
@@ -143,6 +145,8 @@ class Operations:
         self._place_of = {name: place for place, name in enumerate(inputs)}
         self.one = self._number(1.0)
         self.results = [self._sum(rates, is_result=True) for rates in equations]
+        # How often each step is an operand.
+        self.uses = collections.Counter(itertools.chain(*(step.operands for step in self.steps)))
 
     def _record(self, expression: sp.Expr) -> int:
         """List the steps that give an expression, and return the position of the last."""
@@ -274,12 +278,6 @@ def _power_of_floats(base: float, exponent: float) -> float:
     return math.pow(base, exponent)
 
 
-def _fill_rows(out: np.ndarray, first: int, *rows: np.ndarray) -> None:
-    """For arrays over draws, what `struct.pack_into` does for floats."""
-    for index, row in enumerate(rows, first):
-        out[index] = row
-
-
 ELEMENTARY = "exp expm1 log sin cos tan atan sinh cosh tanh".split()
 ON_ARRAYS: dict[str, Any] = {
     **{name: getattr(np, name) for name in ELEMENTARY},
@@ -303,16 +301,16 @@ ON_FLOATS = ON_ARRAYS | {
 REDUCTIONS = {"add": np.add, "multiply": np.multiply, "min": np.minimum, "max": np.maximum}
 
 
-# A small model, or many draws: one line of Python for each operation.
+# A small model, or many draws: the operations as Python source.
 
+# Filling one buffer through a memoryview spares the solver a copy from a list to an array.
 SOURCE = """
 def bind({constants}):
     {before}
     result = empty({size})
-    def slopes(y, v{clock}, out=memoryview(result)):
+    def slopes(y, {clock}, out=memoryview(result)):
         {counts}, = {state}
         {during}
-        store(out, 0, {results})
         return result
     return slopes
 """
@@ -320,54 +318,57 @@ def bind({constants}):
 
 def _written_out(operations: Operations, stacked: bool) -> Callable[..., Slopes]:
     """The function `bind`. With `stacked` it works on arrays over draws, and else on floats."""
+    names = [f"v{place}" for place in range(len(operations.steps))]
     before, during = [], []
     for place, step in enumerate(operations.steps):
-        if step.kind != "input":
+        if step.kind == "input" or not operations.uses[place]:
+            continue
+        formula = _formula(step, names, stacked)
+        is_brief = operations.uses[place] == 1 and len(formula) < LONGEST_IN_BRACKETS
+        if step.kind == "number" or (step.varies and is_brief):
+            names[place] = f"({formula})"  # which is faster than a variable
+        else:
             lines = during if step.varies else before
-            lines.append(f"v{place} = {_formula(step, operations.one, stacked)}")
+            lines.append(f"{names[place]} = {formula}")
+    for row, place in enumerate(operations.results):
+        during.append(f"out[{row}] = {_formula(operations.steps[place], names, stacked)}")
+
     clock, size = operations.clock, len(operations.results)
     source = SOURCE.format(
-        constants=_names(range(clock + 1, operations.inputs)),
+        constants=", ".join(names[clock + 1 : operations.inputs]),
         before="; ".join(before),
         size=size,
-        clock=clock,
+        clock=names[clock],
         # No rate depends on a running total, so those need no names.
-        counts=_names(range(clock)) + ", _" * (size - clock),
+        counts=", ".join(names[:clock]) + ", _" * (size - clock),
         state="y" if stacked else "y.tolist()",
         during="; ".join(during),
-        results=_names(operations.results),
     )
-    namespace = {"empty": np.empty, "inf": math.inf}
-    if stacked:
-        namespace |= ON_ARRAYS | {"store": _fill_rows}
-    else:  # one call fills the whole result, far faster than an assignment for each entry
-        namespace |= ON_FLOATS | {"store": struct.Struct(f"{size}d").pack_into}
+    namespace = {"empty": np.empty, "inf": math.inf} | (ON_ARRAYS if stacked else ON_FLOATS)
     # Only generated names and numbers reach this source, and none of a user's text.
     exec(source, namespace)
     return namespace["bind"]
 
 
-def _names(places: Iterable[int], between: str = ", ") -> str:
-    """The variables that hold some steps' values."""
-    return between.join(f"v{place}" for place in places)
-
-
-def _formula(step: Operation, one: int, stacked: bool) -> str:
-    """One operation in Python."""
+def _formula(step: Operation, names: list[str], stacked: bool) -> str:
+    """One operation in Python. `names` has the text for each earlier step."""
+    operands = [names[operand] for operand in step.operands]
     match step.kind:
         case "number":
             return repr(step.value)
         case "add":
-            return _names(step.operands, " + ")
+            return " + ".join(operands)
         case "multiply":
-            return _names(step.operands, "*")
+            return "*".join(operands)
         case "weighted":
-            pairs = zip(step.operands[::2], step.operands[1::2], strict=True)
-            return " + ".join(_names(pair, "*").removeprefix(f"v{one}*") for pair in pairs)
+            signs = {"(1.0)": " + ", "(-1.0)": " - "}
+            pairs = zip(operands[::2], operands[1::2], strict=True)
+            terms = [signs.get(weight, f" + {weight}*") + term for weight, term in pairs]
+            return "".join(terms).removeprefix(" + ").replace("*(1.0)", "")
         case "share" if not stacked:
-            above, below = step.operands
-            return f"v{above} and v{above}/v{below}"
-    return f"{step.kind}({_names(step.operands)})"
+            # In place of a divisor of 0 stands 1 for 0/0, and otherwise 0 again.
+            return "{0}/({1} or {0} == 0)".format(*operands)
+    return f"{step.kind}({', '.join(operands)})"
 
 
 # A large model: one call of NumPy for each layer, so that the cost follows the depth of the
@@ -390,7 +391,7 @@ class Layers:
 
     def __init__(self, operations: Operations) -> None:
         steps = operations.steps
-        keys = _layer_keys(steps)
+        keys = _layer_keys(operations)
         order = sorted(range(len(steps)), key=keys.__getitem__)
         position = np.argsort(order)
         self._numbers = np.array([steps[place].value for place in order])
@@ -420,28 +421,31 @@ class Layers:
                 runs.append(run)
             else:
                 run()
-        counts, clock = values[self._counts], int(self._counts.stop)
+        counts, clock, results = values[self._counts], int(self._counts.stop), self._results
+        floats: Any = values.data
+        # Mostly the last layer is just the results, and the state has no running totals.
+        last_layer = values[-len(counts) :]
+        is_plain = np.array_equal(results, np.arange(len(values))[-len(counts) :])
 
         def slopes(y: np.ndarray, t: float) -> np.ndarray:
-            counts[...] = y[: len(counts)]
-            values[clock] = t
+            counts[...] = y if is_plain else y[: len(counts)]
+            floats[clock] = t
             for run in runs:
                 run()
-            return values[self._results]
+            return last_layer if is_plain else values[results]
 
         return slopes
 
 
-def _layer_keys(steps: list[Operation]) -> list[tuple[bool, int, str]]:
+def _layer_keys(operations: Operations) -> list[tuple[bool, int, str]]:
     """(varies, depth, kind) for each step. In this order, a step comes after its operands."""
-    needed = set(itertools.chain(*(step.operands for step in steps)))
     keys: list[tuple[bool, int, str]] = []
-    for place, step in enumerate(steps):
+    for place, step in enumerate(operations.steps):
         depth = 0
         if step.operands:
             # The sums that end the calculation can all wait, and share the last layer.
             deepest = max(keys[operand] for operand in step.operands)
-            depth = deepest[1] + 1 if place in needed else len(steps)
+            depth = deepest[1] + 1 if operations.uses[place] else len(operations.steps)
         keys.append((step.varies, depth, step.kind))
     return keys
 
@@ -451,7 +455,9 @@ def _bind_layer(layer: Layer, values: np.ndarray) -> Callable[[], object]:
     out, operands, lengths = values[layer.results], layer.operands, layer.lengths
     if layer.kind == "weighted":
         return _weighted_sums(values, values[operands[::2]], operands[1::2], lengths // 2, out)
-    if layer.kind in REDUCTIONS:
+    if layer.kind in ("multiply", "share") and len(operands) == 2:
+        return _single(layer.kind, values.data, int(layer.results.start), *operands.tolist())
+    if layer.kind in REDUCTIONS and (lengths != 2).any():
         reduce, starts = REDUCTIONS[layer.kind].reduceat, lengths.cumsum() - lengths
         return lambda: reduce(values[operands], starts, out=out)
     columns = operands.reshape(len(out), -1).T.copy()
@@ -459,17 +465,32 @@ def _bind_layer(layer: Layer, values: np.ndarray) -> Callable[[], object]:
     def run() -> None:
         out[:] = ON_ARRAYS[layer.kind](*values[columns])
 
-    if layer.kind != "share":
+    if layer.kind != "share" and layer.kind not in REDUCTIONS:
         return run
-    above, below = columns
+    left, right = columns
+    if layer.kind in REDUCTIONS:
+        function = REDUCTIONS[layer.kind]
+        return lambda: function(values[left], values[right], out=out)
 
     def divide() -> None:
         try:
-            np.divide(values[above], values[below], out)
+            np.divide(values[left], values[right], out)
         except FloatingPointError:  # rare, so the slower way is kept for when it is needed
             run()
 
     return divide
+
+
+def _single(kind: str, floats: Any, result: int, left: int, right: int) -> Callable[[], None]:
+    """One product or share, for which Python's floats are faster than NumPy."""
+
+    def multiply() -> None:
+        floats[result] = floats[left] * floats[right]
+
+    def divide() -> None:
+        floats[result] = floats[left] and floats[left] / floats[right]
+
+    return multiply if kind == "multiply" else divide
 
 
 def _weighted_sums(

@@ -99,8 +99,8 @@ def simulate(
     if missed_wave and _WARNS_OF_MISSED_WAVES.get():
         doubt(f"The {missed_wave}")
 
-    # A copy, so that editing one result's labels cannot reach the next result.
-    columns = _column_labels((*model.compartments, *totals)).copy(deep=True)
+    # `repeat` is pandas' quickest deep copy. Editing one result's labels must not reach the next.
+    columns = _column_labels((*model.compartments, *totals)).repeat(1)
     table = pd.DataFrame(curve, index=_row_labels(schedule), columns=columns, copy=False)
     if changes:
         table.attrs["changes"] = schedule.changes
@@ -135,7 +135,8 @@ def _links_of_totals(schedule: Schedule, totals: Mapping[str, Sequence[Link]]) -
 def _row_labels(schedule: Schedule) -> pd.Index:
     """The times of the rows, as whole numbers if the step is one."""
     if schedule.step.is_integer():
-        return pd.RangeIndex(0, int(schedule.times[-1]) + 1, int(schedule.step), name="day")
+        days = range(0, int(schedule.times[-1]) + 1, int(schedule.step))
+        return pd.RangeIndex.from_range(days, name="day")
     return pd.Index(schedule.times, name="day")
 
 

@@ -70,3 +70,37 @@ def test_a_dated_series_gives_dates_and_missing_values_are_skipped():
 def test_anything_but_one_curve_is_refused(read, curve, message):
     with pytest.raises(ValueError, match=message):
         read(curve)
+
+
+TABLE = pd.DataFrame({"E": [3.0, 9, 0], "I": [2.0, 5, 0]})
+
+
+@pytest.mark.parametrize("read", [eh.peak, eh.end_day])
+@pytest.mark.parametrize(
+    "series",
+    [TABLE.sum(), TABLE.max(), TABLE.loc[1], TABLE.stack(), TABLE.sum().set_axis([True, False])],
+)
+def test_a_series_that_is_not_indexed_by_time_is_refused(read, series):
+    with pytest.raises(ValueError, match=r"not by days or dates.*sum\(axis=1\)"):
+        read(series)
+
+
+DATES = pd.date_range("2020-03-01", periods=4)
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        DATES.date,
+        DATES.strftime("%Y-%m-%d"),
+        DATES.to_period("D"),
+        DATES.tz_localize("UTC"),
+        DATES - DATES[0],
+        pd.Index([1, 2, 3, 4], dtype="Int64"),
+        pd.Index([1, 2.5, 3, 4], dtype=object),
+    ],
+)
+def test_any_kind_of_time_serves_as_the_index(index):
+    cases = pd.Series([2, 8, 3, 0], index=index)
+    assert eh.peak(cases[::-1]) == (8, index[1])
+    assert eh.end_day(cases) == index[3]
