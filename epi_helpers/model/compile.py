@@ -319,7 +319,8 @@ def bind({constants}):
 def _written_out(operations: Operations, stacked: bool) -> Callable[..., Slopes]:
     """The function `bind`. With `stacked` it works on arrays over draws, and else on floats."""
     names = [f"v{place}" for place in range(len(operations.steps))]
-    before, during = [], []
+    before: list[str] = []
+    during: list[str] = []
     for place, step in enumerate(operations.steps):
         if step.kind == "input" or not operations.uses[place]:
             continue
@@ -344,7 +345,7 @@ def _written_out(operations: Operations, stacked: bool) -> Callable[..., Slopes]
         state="y" if stacked else "y.tolist()",
         during="; ".join(during),
     )
-    namespace = {"empty": np.empty, "inf": math.inf} | (ON_ARRAYS if stacked else ON_FLOATS)
+    namespace = (ON_ARRAYS if stacked else ON_FLOATS) | {"empty": np.empty, "inf": math.inf}
     # Only generated names and numbers reach this source, and none of a user's text.
     exec(source, namespace)
     return namespace["bind"]

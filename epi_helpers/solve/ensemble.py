@@ -235,7 +235,7 @@ def _solve_batch(
 def _can_share_steps(model: Model, values: dict[str, Any]) -> bool:
     """Whether all the draws have the same legs, and smooth rates within each."""
     for symbol in sp.Tuple(*model.switches).free_symbols:
-        if np.ndim(values.get(symbol.name)):
+        if np.ndim(values.get(symbol.name, 0)):
             return False
     # Across a min or a max, a high-order estimate of the error is unreliable.
     return not any(flow.rate.has(sp.Min, sp.Max) for flow in model.all_flows)

@@ -61,7 +61,7 @@ def stages(
     A stage begins with each change, and wherever a comparison such as (t > 30) flips. Whatever
     comes on or after `days` makes no stage.
     """
-    new_values = {0.0: {}} | read_changes(model, changes)
+    new_values: dict[float, Any] = {0.0: {}} | read_changes(model, changes)
     found = []
     for start, end in itertools.pairwise([*new_values, math.inf]):
         values = values | new_values[start]

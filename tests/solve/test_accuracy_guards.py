@@ -30,15 +30,10 @@ def test_many_waves_keep_their_timing_whether_or_not_the_rows_show_them(speed, d
     assert peak_error(curve["X"], 2 + np.cos(speed * np.arange(days + 1))) < 1e-6
 
 
-@pytest.mark.parametrize(
-    "flow",
-    [
-        (None, "E", "(1 - efficacy)*I"),  # a negative entry of F
-        ("E", "I", "efficacy*I/100"),  # a positive entry of V, off its diagonal
-    ],
-)
-def test_no_r0_if_the_infected_lower_the_inflow_to_another_compartment(flow):
-    flows = [("S", "I", "S*E/N"), ("E", "I", "E"), ("I", "R", "I"), flow]
-    model = eh.Model(flows, ["E", "I"])
+# The negative inflow lies in F if it counts as a new infection, and otherwise in V.
+@pytest.mark.parametrize("new", [[("S", "I"), (None, "E")], [("S", "I")]])
+def test_no_r0_if_the_infected_lower_the_inflow_to_another_compartment(new):
+    flows = [("S", "I", "S*E/N"), ("E", "I", "E"), ("I", "R", "I"), (None, "E", "(1 - efficacy)*I")]
+    model = eh.Model(flows, ["E", "I"], new_infections=new)
     with pytest.raises(ValueError, match="people in I give E a negative rate"):
         eh.r0(model, {"efficacy": 1.1})

@@ -196,6 +196,7 @@ def test_refusals_come_before_the_work(arguments, message, monkeypatch):
         ("sqrt(1.5 - Y)", "no finite rate"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The outflow")
 def test_a_rate_that_cannot_be_an_event_is_named(rate, message):
     with pytest.raises(ValueError, match=message):
         eh.stochastic(eh.Model([("X", "Y", rate)], infected=[]), {}, {"X": 3}, 20, 10)

@@ -37,6 +37,7 @@ def test_draws_that_step_together_follow_a_seasonal_rate(monkeypatch):
     assert peak_error(curves[:, :, 0].T, np.exp(-np.outer(days + np.sin(days), rates))) < 1e-6
 
 
+@pytest.mark.filterwarnings("ignore:The outflow")
 def test_a_failing_draw_is_named_by_its_place_in_the_whole_ensemble(monkeypatch):
     monkeypatch.setattr(ensemble, "BATCH_BYTES", 100)
     drain = eh.Model([("I", None, "k")], ["I"])

@@ -86,6 +86,7 @@ def test_a_running_total():
         (("X", "Y", "X/Y"), "divides by zero"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The outflow")
 def test_failures_raise(flow, message):
     with pytest.raises(ValueError, match=message):
         eh.simulate(eh.Model([flow], ["X"]), {}, {"X": 1}, 100)
