@@ -130,16 +130,16 @@ def question_unpaired(sentences: Sequence[str]) -> None:
 
 
 def omits_recovered(
-    flows: Sequence[Flow], people: Sequence[str], carriers: Collection[str]
+    flows: Sequence[Flow], people: Sequence[str], infected: Collection[str]
 ) -> bool:
     """Whether the people would keep their number but for the infected, who arrive nowhere.
 
     With births of its own, a disease that only ends in death is an ordinary, complete model.
     """
     for flow in flows:
-        is_healthy = flow.target in people and flow.target not in carriers
-        if is_healthy and structure.vanishes(flow.rate, carriers):
+        is_healthy = flow.target in people and flow.target not in infected
+        if is_healthy and structure.vanishes(flow.rate, infected):
             return False
     change = sp.Add(*(net_inflow(flows, name) for name in people))
     change = sp.expand(change.xreplace({POPULATION: sp.Add(*map(sp.Symbol, people))}))
-    return change != 0 and structure.vanishes(change, carriers)
+    return change != 0 and structure.vanishes(change, infected)

@@ -235,7 +235,7 @@ class Model:
             if structure.is_reduced(self._compartments, declared, self._carriers):
                 return
             # A declared flow to the outside is a death. In equations, it may be a recovery.
-            if self._typed and omits_recovered(declared, self._people, self._carriers):
+            if self._typed and omits_recovered(declared, self._people, self._infected):
                 return
             self._uses_default_population = True
             slips.question_population(self._populations(flows), flows, self._carriers)
@@ -445,7 +445,7 @@ class Model:
 
     def named_parameters(self, params: Values) -> dict[str, Any]:
         """Values for some of the parameters, with each name as the model spells it."""
-        if not hasattr(params, "items") or not len(params):
+        if not hasattr(params, "keys") or set(params.keys()).issubset(self._parameters):
             return named(params, self._parameters, "parameter")
         given = dict(params)
         if all(spelling_in(self._compartments, name) in self._compartments for name in given):

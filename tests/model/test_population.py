@@ -63,6 +63,7 @@ def test_a_missing_n_is_told_how_to_make_it_the_sum():
         "S = m*(N - S) - b*S*I/N; I = b*S*I/N - m*I",
         "S = M - b*S*I/N - m*S; I = b*S*I/N - (g + m)*I",
         "S = -b*S*I/N; I = b*S*I/N - (g + m)*I; R = g*I",
+        "S = -b*S*I/N; I = b*S*I/N + w*R - (g + m)*I; R = g*I - w*R",
     ],
 )
 def test_n_is_the_sum_of_a_full_system(equations):
