@@ -15,13 +15,21 @@ if TYPE_CHECKING:
     from epi_helpers.analysis.effective import effective_reproduction
     from epi_helpers.analysis.equilibria import equilibria
     from epi_helpers.analysis.extinction import extinction_probability
-    from epi_helpers.analysis.multistart import multistart
     from epi_helpers.analysis.next_generation import next_generation, r0, r0_routes
     from epi_helpers.analysis.scenarios import run_scenarios, summarise
-    from epi_helpers.analysis.sensitivity import draw, prcc
-    from epi_helpers.analysis.signs import sign
-    from epi_helpers.analysis.stability import characteristic_polynomial, jacobian, routh_hurwitz
-    from epi_helpers.analysis.thresholds import critical_value, elasticities
+    from epi_helpers.analysis.sensitivity import (
+        critical_value,
+        draw,
+        elasticities,
+        multistart,
+        prcc,
+    )
+    from epi_helpers.analysis.stability import (
+        characteristic_polynomial,
+        jacobian,
+        routh_hurwitz,
+        sign,
+    )
     from epi_helpers.audits.audit import audit
     from epi_helpers.cases.fitting import fit
     from epi_helpers.cases.reader import read_cases
@@ -103,20 +111,20 @@ _MODULE_OF = {
     "r0": "analysis.next_generation",
     "next_generation": "analysis.next_generation",
     "r0_routes": "analysis.next_generation",
-    "elasticities": "analysis.thresholds",
-    "critical_value": "analysis.thresholds",
+    "elasticities": "analysis.sensitivity",
+    "critical_value": "analysis.sensitivity",
     "effective_reproduction": "analysis.effective",
     "jacobian": "analysis.stability",
     "characteristic_polynomial": "analysis.stability",
     "routh_hurwitz": "analysis.stability",
-    "sign": "analysis.signs",
+    "sign": "analysis.stability",
     "equilibria": "analysis.equilibria",
     "bifurcation": "analysis.bifurcation",
     "run_scenarios": "analysis.scenarios",
     "summarise": "analysis.scenarios",
     "draw": "analysis.sensitivity",
     "prcc": "analysis.sensitivity",
-    "multistart": "analysis.multistart",
+    "multistart": "analysis.sensitivity",
     "read_cases": "cases.reader",
     "fit": "cases.fitting",
     "table": "display.text",

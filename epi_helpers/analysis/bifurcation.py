@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from epi_helpers.analysis.equilibria import Equilibrium, equilibria
-from epi_helpers.analysis.healthy import NoThreshold, omits_susceptibles
+from epi_helpers.analysis.disease_free import NoThreshold, omits_susceptibles
+from epi_helpers.analysis.equilibria import equilibria
 from epi_helpers.analysis.linearisation import linearise
 from epi_helpers.model.errors import public
 from epi_helpers.model.model import Model
@@ -39,6 +39,7 @@ def bifurcation(
         A row for each equilibrium at each value. Its columns are the compartments, the parameter,
         `R0` (missing if the model has none), the number `infected`, their share of the people as
         `prevalence` (missing if the model does not say how many people there are), and `stable`.
+        A name of the model's own that is one of these four gets a suffix, as in "R0 (model)".
 
     Examples
     --------
@@ -63,22 +64,26 @@ def bifurcation(
         except NoThreshold:
             r0 = np.nan
         for one in found:
-            row = one.state | {name: value, "R0": r0} | _burden(model, one)
-            rows.append(row | {"stable": one.stable})
+            infected = sum(one.state[compartment] for compartment in model.infected_people)
+            results = {
+                "R0": r0,
+                "infected": infected,
+                "prevalence": _prevalence(model, one.state, infected),
+                "stable": one.stable,
+            }
+            row = {}
+            for key, entry in (one.state | {name: value}).items():
+                row[f"{key} (model)" if key in results else key] = entry
+            rows.append(row | results)
     return pd.DataFrame(rows)
 
 
-def _burden(model: Model, equilibrium: Equilibrium) -> dict[str, float]:
-    """The infected people, as a count and as a share. Bacteria and the like are not counted."""
-    state = equilibrium.state
-    sick_people = [name for name in model.infected if name in model.people] or model.infected
-    infected = sum(state[name] for name in sick_people)
-    if omits_susceptibles(model):
-        # The variables of each group are shares already. If they are counts, no total is known.
-        groups = groups_of(model.people, model.all_flows)
-        sick_groups = [group for group in groups if set(group).intersection(sick_people)]
-        are_shares = all(state[name] <= 1 for name in sick_people)
-        prevalence = infected / len(sick_groups) if are_shares else np.nan
-        return {"infected": infected, "prevalence": prevalence}
-    population = sum(state[name] for name in model.people)
-    return {"infected": infected, "prevalence": infected / population if population else 0.0}
+def _prevalence(model: Model, state: dict[str, float], infected: float) -> float:
+    """The `infected` as a share of the people."""
+    if not omits_susceptibles(model):
+        return infected / (sum(state[name] for name in model.people) or 1)
+    # The variables of each group are shares already. If they are counts, no total is known.
+    if any(state[name] > 1 for name in model.infected_people):
+        return np.nan
+    groups = groups_of(model.people, model.all_flows)
+    return infected / sum(not set(group).isdisjoint(model.infected_people) for group in groups)

@@ -1,177 +1,417 @@
-"""Where everyone is when there is no infection, for given values of the parameters."""
+"""The disease-free state, as numbers and as formulas.
+
+Both come from the same `populations`, and mean the same thing: where each population settles
+without infection. One that grows or shrinks in proportion to its size has no size of its own, so
+it keeps the size that it starts with and only its shares settle. Any other that dies out is empty.
+"""
 
 import functools
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+import sympy as sp
 
-from epi_helpers.analysis import healthy
-from epi_helpers.analysis.dynamics import generic_state, growth_rate, in_shares, settle
-from epi_helpers.analysis.healthy import Population
+from epi_helpers.analysis.dynamics import (
+    Equations,
+    generic_state,
+    growth_rate,
+    in_shares,
+    settle,
+)
 from epi_helpers.model import structure
-from epi_helpers.model.derivatives import Derivatives
+from epi_helpers.model.flows import Flow, net_inflow
 from epi_helpers.model.model import Model
+from epi_helpers.model.validation import Values, named
+
+# A population that dies out is left with this share of its starting size. A rate such as S*I/N
+# then has the value that it tends to, and not 0/0.
+TRACE = 1e-80
+# A count below this is such a trace.
+EXTINCT = 1e-60
+SAMPLES = 12
+
+# A count for each compartment. None stands for the count that the model itself settles on.
+Given = tuple[float | None, ...]
+Formulas = dict[sp.Symbol, sp.Expr]
 
 
-class InfectionFree(NamedTuple):
-    """What becomes of a population without infection.
+class NoThreshold(ValueError):
+    """The model has no R0 at all, although it can be simulated."""
 
-    `limit` is where its people end up. If the population grows or shrinks for ever, it holds
-    their final shares at the starting size, and `at_rest` is False. `state` is where R0 is taken.
-    It differs from `limit` only if flows empty the susceptibles for good, as a vaccine does in
-    a population without births: R0 then describes the population before that.
+
+def changes_with_time() -> NoThreshold:
+    """The refusal for a model whose threshold moves with time."""
+    return NoThreshold("R0 is not defined when rates depend on t: use effective_reproduction.")
+
+
+# Who is there without infection.
+
+
+class Population(Equations):
+    """Uninfected compartments whose equations need no others: hosts or vectors, say."""
+
+    def __init__(self, model: Model, names: Sequence[str], flows: Sequence[Flow]) -> None:
+        self.depends_on_time = any("t" in structure.names_in(flow.rate) for flow in flows)
+        if self.depends_on_time:
+            flows = []  # it settles nowhere, so its size is left open
+        super().__init__(names, flows)
+        self.columns = model.columns_of(names)
+        self.origins = [name for name in origins(model) if name in names]
+        mentioned = set().union(*(structure.names_in(flow.rate) for flow in flows))
+        self.parameters = sorted(mentioned - set(names))
+        self.has_births = any(flow.source is None for flow in flows)
+        self.has_own_size = self.has_births and not self.is_scale_free(self.sample(0))
+
+    def sample(self, seed: int) -> dict[str, float]:
+        """Values between 0 and 1 for the parameters, so that shares among them make sense."""
+        values = np.random.default_rng(seed).uniform(0.05, 0.95, len(self.parameters))
+        return dict(zip(self.parameters, values, strict=True))
+
+
+@functools.lru_cache(maxsize=128)
+def populations(model: Model, for_r0: bool = True) -> list[Population]:
+    """The independent parts of the model without infection. `for_r0` drops `one_way_flows`."""
+    dropped = one_way_flows(model) if for_r0 else []
+    candidates = [flow for flow in _disease_free_flows(model) if flow not in dropped]
+    occupied, flows = _without_infection(model, candidates)
+    flows = [flow for flow in flows if flow.target not in model.carriers]
+    links = []
+    for flow in flows:
+        mentioned = {*flow.link, *structure.names_in(flow.rate)}
+        involved = [name for name in occupied if name in mentioned]
+        links += [(involved[0], name) for name in involved]
+
+    found = []
+    for names in structure.connected(occupied, links):
+        own_flows = [flow for flow in flows if set(flow.link).intersection(names)]
+        found.append(Population(model, names, own_flows))
+    return found
+
+
+@functools.lru_cache(maxsize=128)
+def one_way_flows(model: Model) -> list[Flow]:
+    """The flows that empty a compartment for good, in a population without births.
+
+    A vaccine that never wanes is one. In the end it would leave nobody to infect, so R0 describes
+    the population before it acts. This depends on the model's form alone: a rate of waning that
+    happens to be 0 is still a way back, in the number just as in the formula.
     """
+    found = []
+    for population in populations(model, for_r0=False):
+        if not population.has_births:
+            links = [flow.link for flow in population.flows]
+            for flow in population.flows:
+                if flow.source not in structure.reachable([str(flow.target)], links):
+                    found.append(flow)
+    return found
 
-    state: tuple[float, ...]
-    limit: tuple[float, ...]
-    at_rest: bool
+
+@functools.lru_cache(maxsize=128)
+def _disease_free_flows(model: Model) -> list[Flow]:
+    return _without_infection(model, model.all_flows)[1]
 
 
-def infection_free(
-    model: Model, values: Mapping[str, float], like: Sequence[float] | None = None
-) -> list[InfectionFree]:
-    """The infection-free state, with the group sizes of the state `like`.
+def _without_infection(model: Model, flows: Sequence[Flow]) -> tuple[list[str], list[Flow]]:
+    """The compartments that `flows` keep occupied, and those that go on, with the rest set to 0."""
+    filled = structure.fills_without_infection(
+        origins(model), model.compartments, flows, model.carriers
+    )
+    occupied = [name for name in model.compartments if name in filled - set(model.tallies)]
+    empty = set(model.compartments) - set(occupied)
+    zeros = {sp.Symbol(name): sp.S.Zero for name in empty}
+    running = []
+    for source, target, rate in flows:
+        if not structure.vanishes(rate, empty):
+            running.append(Flow(source, target, rate.xreplace(zeros)))
+    return occupied, running
 
-    Without `like` there are two, reached from starts that differ in their sizes and in their mix.
-    Whatever is the same for both does not depend on a choice that the model leaves open.
+
+@functools.lru_cache(maxsize=128)
+def origins(model: Model) -> tuple[str, ...]:
+    """The compartments that may hold people who have never been infected.
+
+    These are the susceptible classes, less those that people only reach from another one. A group
+    that cannot be infected has its first compartment for an origin.
+    """
+    susceptible = susceptibles(model)
+    every_link = [flow.link for flow in model.all_flows]
+    disease_free_links = [
+        flow.link for flow in model.all_flows if not structure.vanishes(flow.rate, model.carriers)
+    ]
+    downstream = {name: structure.reachable([name], every_link) for name in susceptible}
+    nearby = {name: structure.reachable([name], disease_free_links) for name in susceptible}
+
+    found: list[str] = []
+    for name in susceptible:
+        follows_another = any(
+            name in downstream[other] and other not in downstream[name] for other in susceptible
+        )
+        # Where recovery closes the loop, a flow in one direction still shows which class is first.
+        one_way = any((name in nearby[earlier]) != (earlier in nearby[name]) for earlier in found)
+        if not follows_another and not one_way:
+            found.append(name)
+
+    for group in structure.groups_of(model.people, model.all_flows):
+        inflows = [flow for flow in model.all_flows if flow.target == group[0]]
+        needs_infection = inflows and all(flow.link not in disease_free_links for flow in inflows)
+        if set(group).isdisjoint([*model.carriers, *susceptible]) and not needs_infection:
+            found.append(group[0])
+    return tuple(found)
+
+
+@functools.lru_cache(maxsize=128)
+def susceptibles(model: Model) -> tuple[str, ...]:
+    """The uninfected compartments whose people can be infected."""
+    found = set()
+    for flow in structure.entries(model.all_flows, model.carriers):
+        if flow.source is not None:
+            found.add(flow.source)
+            continue
+        for name in structure.names_in(flow.rate) - set(model.carriers):
+            if structure.vanishes(flow.rate, [name]):
+                found.add(name)
+    return tuple(name for name in model.compartments if name in found)
+
+
+def omits_susceptibles(model: Model) -> bool:
+    """Whether the susceptibles are just whoever is in no compartment, as in beta*I*(1 - I - R)."""
+    if set(model.compartments) <= {*model.carriers, *model.tallies}:
+        return True
+    return bool(model.infections) and not susceptibles(model)
+
+
+def refuse_imports(model: Model, values: Values | None = None) -> None:
+    """Raise NoThreshold if infection arrives when nobody is infected: at `values`, or at any."""
+    for flow in _disease_free_flows(model):
+        if flow.target not in model.carriers:
+            continue
+        if values is not None:
+            equations = Equations(model.compartments, [flow])
+            rates, _ = equations.rates.at(generic_state(len(model.compartments)), values)
+            if not rates.any():
+                continue
+        raise NoThreshold(
+            "There is no infection-free state, and so no R0: the flow from "
+            f"{flow.source or 'outside'} to {flow.target} goes on at {flow.rate} when nobody is "
+            "infected. For the R0 of local spread, set that rate to 0 or leave the flow out."
+        )
+
+
+def read_given(model: Model, at: Values | None) -> Given:
+    """The disease-free state that a user gave.
+
+    A compartment that is left out is empty, unless its whole population is left out and has a size
+    of its own. So the number of people can be given without working out that of the mosquitoes.
+    """
+    if at is None:
+        return (None,) * len(model.compartments)
+    counts: list[Any] = counts_of(model, at)
+    for name, count in zip(model.compartments, counts, strict=True):
+        if count and name in model.carriers:
+            raise ValueError(f"`at` must be free of infection, but it has people in {name}.")
+    mentioned = set(named(at, model.compartments, "compartment"))
+    for population in populations(model):
+        if population.has_own_size and mentioned.isdisjoint(population.names):
+            for column in population.columns:
+                counts[column] = None
+    return tuple(counts)
+
+
+def _not_given(model: Model, given: Given, for_r0: bool = True) -> list[Population]:
+    """The populations whose state is left to the model."""
+    found = [one for one in populations(model, for_r0) if given[one.columns[0]] is None]
+    if any(one.depends_on_time and len(one.names) > 1 for one in found):
+        raise changes_with_time()  # its mix changes too, and not only its size
+    return found
+
+
+def counts_of(model: Model, at: Values) -> list[float]:
+    """The counts in `at`. They may all be 0 only if the susceptibles have no compartment."""
+    counts = model.counts(at)
+    if not any(counts) and origins(model):
+        raise ValueError("The population is empty: put people in at least one compartment.")
+    return counts
+
+
+# The state as numbers.
+
+
+def disease_free_states(
+    model: Model,
+    values: Values,
+    at: Values | None = None,
+    like: Sequence[float] | None = None,
+    for_r0: bool = True,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The disease-free state, as reached from a small population and from a large one.
+
+    The two starts differ in their mix as well, so whatever is the same for both does not depend on
+    a choice that the model leaves open. With `like`, both start from the group sizes of that state.
     """
     refuse_imports(model, values)
-    origins = healthy.origins(model)
+    given = read_given(model, at)
     if like is None:
-        small = dict.fromkeys(origins, 1.0)
-        large = {name: 1e6 * (1.7 + position) for position, name in enumerate(origins)}
-        starts = [small, large]
+        small = dict.fromkeys(origins(model), 1.0)
+        large = {name: 1e6 * (1.7 + position) for position, name in enumerate(small)}
     else:
-        starts = [_before_infection(model, like)]
+        small = large = _before_infection(model, like)
 
-    fates = []
-    for population in healthy.populations(model):
-        own_fates = []
-        for start in starts:
-            counts = tuple(start.get(name, 0.0) for name in population.names)
-            own_fates.append(fate(population, own_values(population, values), counts))
+    points = np.broadcast_shapes(*set(map(np.shape, values.values())))
+    states = np.zeros((2, *points, len(given)))
+    states += [count or 0 for count in given]
+    for population in _not_given(model, given, for_r0):
+        first = long_run(population, values, small)
+        second = long_run(population, values, large)
         # A population with an Allee effect dies out from a small start, which is no real choice.
-        lasting = [one for one in own_fates if one.at_rest]
-        if len(lasting) == 1:
-            own_fates = lasting * len(starts)
-        fates.append(own_fates)
-
-    states = []
-    for trial in range(len(starts)):
-        states.append(_joined(model, [own_fates[trial] for own_fates in fates]))
-    return states
+        first = np.where(is_extinct(first) & ~is_extinct(second), second, first)
+        states[0][..., population.columns] = first
+        states[1][..., population.columns] = second
+    return states[0], states[1]
 
 
-def own_values(
-    population: Population, values: Mapping[str, float]
-) -> tuple[tuple[str, float], ...]:
-    """The (name, value) pairs that matter to a population, under which its `fate` is cached."""
-    return tuple((name, value) for name, value in values.items() if name in population.mentioned)
-
-
-def refuse_imports(model: Model, values: Mapping[str, float]) -> None:
-    """Raise NoThreshold if infection arrives even when nobody is infected."""
-    for flow in healthy.imports(model):
-        if "t" in structure.names_in(flow.rate):
-            raise healthy.changes_with_time()
-        rates, _ = Derivatives([flow.rate], model.compartments).at(
-            generic_state(len(model.symbols)), values
-        )
-        if rates[0] != 0:
-            raise healthy.no_infection_free_state(flow)
-
-
-def _joined(model: Model, parts: list[InfectionFree]) -> InfectionFree:
-    """The fates of the separate populations, as one state of the whole model."""
-    state = dict.fromkeys(model.compartments, 0.0)
-    limit = dict(state)
-    for population, part in zip(healthy.populations(model), parts, strict=True):
-        state.update(zip(population.names, part.state, strict=True))
-        limit.update(zip(population.names, part.limit, strict=True))
-    at_rest = all(part.at_rest for part in parts)
-    return InfectionFree(tuple(state.values()), tuple(limit.values()), at_rest)
+def is_extinct(counts: np.ndarray) -> np.ndarray:
+    """Whether a population has died out. The last axis is kept, with length 1."""
+    return counts.sum(axis=-1, keepdims=True) < EXTINCT
 
 
 def _before_infection(model: Model, state: Sequence[float]) -> dict[str, float]:
     """Put everyone in a state back into the origin that they came from."""
-    origins = healthy.origins(model)
     counts = dict(zip(model.compartments, state, strict=True))
+    result = {name: counts[name] for name in origins(model)}
     # A way back ends at the first origin that it meets.
-    backwards = [(f.target, f.source) for f in model.all_flows if f.target not in origins]
-    result = {name: counts[name] for name in origins}
+    backwards = [(f.target, f.source) for f in model.all_flows if f.target not in result]
     for name, count in counts.items():
-        if name in origins or name in model.tallies or count == 0:
+        if name in result or name in model.tallies:
             continue
-        upstream = structure.reachable([name], backwards)
-        homes = [origin for origin in origins if origin in upstream]
-        total = sum(counts[home] for home in homes)
+        homes = structure.reachable([name], backwards).intersection(result)
+        total = sum(counts[home] for home in sorted(homes))
         for home in homes:
-            share = counts[home] / total if total else 1 / len(homes)
-            result[home] += share * count
+            result[home] += count * (counts[home] / total if total else 1 / len(homes))
     return result
 
 
-@functools.lru_cache(maxsize=4096)
-def fate(
-    population: Population, pairs: tuple[tuple[str, float], ...], counts: tuple[float, ...]
-) -> InfectionFree:
-    """What becomes of one population that starts with the given counts."""
-    if "t" in population.mentioned:
-        if len(population.names) > 1:
-            raise healthy.changes_with_time()
-        return InfectionFree(counts, counts, at_rest=False)  # only its size changes
-
-    values, start = dict(pairs), np.array(counts)
-    limit, at_rest = _limit(population, values, start)
-    state = limit
-    if _is_drained_for_good(population, values, limit):
-        state = start * np.isin(population.names, population.roots)
-        state *= start.sum() / (state.sum() or 1)
-    return InfectionFree(tuple(state.tolist()), tuple(limit.tolist()), at_rest)
+def long_run(population: Population, values: Values, start: Values) -> np.ndarray:
+    """Where one population settles from the counts in `start`."""
+    own_values = tuple(values[name] for name in population.parameters)
+    counts = tuple(start.get(name, 0.0) for name in population.names)
+    if any(map(np.ndim, own_values)):
+        return _long_run(population, own_values, counts)
+    return _cached_long_run(population, own_values, counts)
 
 
-def _limit(
-    population: Population, values: Mapping[str, float], start: np.ndarray
-) -> tuple[np.ndarray, bool]:
-    equations = population.equations
-    if equations.motion(start, values).is_at_rest():
-        return start, True
-
-    if equations.is_scale_free(values):
-        everyone = np.ones(len(start))
-        shares, settled = settle(
-            lambda state: in_shares(equations.motion(state, values), state, everyone),
-            start,
-            population.names,
-        )
-        if settled:
-            shares *= start.sum() / shares.sum()
-            return shares, growth_rate(equations.motion(shares, values), shares, everyone) == 0
-    else:
-        end, settled = settle(
-            functools.partial(equations.motion, values=values), start, population.names
-        )
-        if settled:
-            return end, True
-        size = start.sum() or 1.0
-        dies_out_or_explodes = not 1e-6 < end.sum() / size < 1e2
-        if dies_out_or_explodes and end.any():
-            return end * size / end.sum(), False
-    raise ValueError(
-        f"Without infection, {', '.join(population.names)} never come to rest. "
-        "Give the infection-free state that you mean as `at`."
+def _long_run(population: Population, own_values: tuple, counts: tuple) -> np.ndarray:
+    values = dict(zip(population.parameters, own_values, strict=True))
+    is_scale_free = population.is_scale_free(values)
+    counted = is_scale_free[..., None]
+    end, at_rest = settle(
+        lambda state: in_shares(population.motion(state, values), state, counted),
+        counts * np.ones(counted.shape),
+        population.names,
     )
 
+    size = sum(counts) or 1.0
+    ratio = end.sum(axis=-1) / size
+    motion = population.motion(end, values)
+    # Where births only just fail to replace deaths, the decline slows until it looks like rest.
+    # By then so few are left that the equations are linear, as they are at no true equilibrium.
+    is_linear = motion._replace(change=(motion.jacobian @ end[..., None])[..., 0]).is_at_rest()
+    vanishes = np.where(at_rest, is_linear & (ratio < 0.5), ratio < 1e-6)
+    if not (at_rest | vanishes | (ratio > 100)).all():
+        raise ValueError(
+            f"Without infection, {', '.join(population.names)} never come to rest. "
+            "Give the infection-free state that you mean as `at`."
+        )
+    dies_out = vanishes | (is_scale_free & (growth_rate(motion, end) < 0))
+    has_no_size = (is_scale_free | vanishes | ~at_rest) & (ratio > 0)
+    scale = np.where(dies_out & population.has_own_size, TRACE, 1) / np.where(has_no_size, ratio, 1)
+    return end * scale[..., None]
 
-def _is_drained_for_good(
-    population: Population, values: Mapping[str, float], limit: np.ndarray
-) -> bool:
-    """Whether the first origin has emptied, with no births that keep the flows going."""
-    if not population.origins or limit[population.names.index(population.origins[0])] > 0:
-        return False
-    rates, _ = population.equations.rates.at(limit, values)
-    for flow, rate in zip(population.flows, rates, strict=True):
-        if flow.source is None and rate > 0:
+
+# A fit or a search asks again and again, while only the rates of infection change.
+_cached_long_run = functools.lru_cache(maxsize=4096)(_long_run)
+
+
+# The state as formulas.
+
+
+def disease_free_formulas(model: Model, given: Given) -> Formulas:
+    """The count of every compartment. A size that the model leaves open stays a symbol.
+
+    They hold for those values of the parameters at which no population dies out.
+    """
+    exact = [sp.Rational(repr(count or 0)) for count in given]
+    state = dict(zip(model.symbols, exact, strict=True))
+    for population in _not_given(model, given):
+        state |= _formulas_of(population)
+    return state
+
+
+def _formulas_of(population: Population) -> Formulas:
+    symbols = sp.symbols(population.names)
+    changes = [net_inflow(population.flows, name) for name in population.names]
+    if population.is_scale_free(population.sample(0)):
+        growth = sp.cancel(sp.Add(*changes) / sp.Add(*symbols))
+        changes = [change - growth * x for change, x in zip(changes, symbols, strict=True)]
+
+    candidates = _solutions(population, [sp.factor(change) for change in changes])
+    if not candidates and len(symbols) == 1:
+        return {symbols[0]: symbols[0]}  # nothing settles its size
+    if len(candidates) > 1:
+        candidates = _that_are_reached(population, candidates)
+    if len(candidates) != 1:
+        raise ValueError(
+            f"No single formula gives {', '.join(population.names)} without infection. "
+            "Pass params to get numbers, or give the state as `at`."
+        )
+    return candidates[0]
+
+
+def _solutions(population: Population, changes: list[sp.Expr]) -> list[Formulas]:
+    """The solutions with people in them, less those that are plainly negative."""
+    # SymPy solves for the first unknowns, so the origins come last and are the ones left open.
+    others = [name for name in population.names if name not in population.origins]
+    unknowns = sp.symbols([*population.origins, *others][::-1])
+    try:
+        solved = sp.solve(changes, unknowns, dict=True, simplify=False)
+    except NotImplementedError:
+        raise ValueError("The infection-free state has no closed form here: pass `at`.") from None
+    states = []
+    for solution in solved:
+        state = {symbol: sp.factor(solution.get(symbol, symbol)) for symbol in unknowns}
+        if any(state.values()) and all(map(_can_be_a_count, state.values())):
+            states.append(state)
+    return states
+
+
+def _can_be_a_count(count: sp.Expr) -> bool:
+    positive, _ = sp.posify(count)
+    return positive.is_nonnegative is not False and not count.has(sp.nan, sp.zoo)
+
+
+def _that_are_reached(population: Population, candidates: list[Formulas]) -> list[Formulas]:
+    """The candidates that agree with the numbers, at every one of several sets of values."""
+    for seed in range(SAMPLES):
+        values = population.sample(seed)
+        try:
+            end = long_run(population, values, dict.fromkeys(population.names, 1.0))
+        except ValueError:
+            continue  # these values make a rate negative
+        if not is_extinct(end):
+            point = values | dict(zip(population.names, end, strict=True))
+            candidates = [state for state in candidates if _holds_at(state, point)]
+    return candidates
+
+
+def _holds_at(state: Formulas, point: Values) -> bool:
+    for symbol, count in state.items():
+        if not np.isclose(value_of(count, point), point[symbol.name], rtol=1e-6):
             return False
     return True
+
+
+def value_of(formula: sp.Expr, point: Values) -> float:
+    """The value of a formula, or NaN if that is no real number."""
+    numbers = {symbol: sp.Float(point[symbol.name]) for symbol in formula.free_symbols}
+    result = sp.N(formula.xreplace(numbers))
+    return float(result) if result.is_real else np.nan

@@ -6,25 +6,34 @@ equilibrium F x = V x, so the largest eigenvalue of F V⁻¹ is exactly 1.
 """
 
 import functools
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
 import sympy as sp
 
-from epi_helpers.analysis.linearisation import invert, question_carriers, spectral_radius
-from epi_helpers.model.compile import evaluator
+from epi_helpers.analysis.linearisation import (
+    infected_flows,
+    invert,
+    is_negative,
+    question_carriers,
+    spectral_radius,
+)
+from epi_helpers.model.derivatives import Derivatives
 from epi_helpers.model.errors import public
+from epi_helpers.model.events import Changes
 from epi_helpers.model.model import Model
 from epi_helpers.model.structure import names_in, vanishes
 from epi_helpers.model.validation import Values
-from epi_helpers.solve.schedule import Changes, stages
+from epi_helpers.solve.schedule import stages
 
 # Stands in for an empty infected compartment, so that a rate per case is never 0/0.
 A_TRACE = 1e-100
+# Below this, a function such as 1 - exp(-x) is lost in rounding, but equal to its linear part.
+LINEAR_BELOW = 1e-8
 
-# The rate for each person in an infected compartment, by its name.
-PerCase = dict[str, sp.Expr]
+# A part of a rate, as a factor times a cause. The cause is 0 without infection: I, or min(I, beds).
+Term = tuple[sp.Expr, sp.Expr]
 
 
 @public
@@ -46,7 +55,8 @@ def effective_reproduction(
     curve : pandas.DataFrame
         The result of `simulate`.
     changes : dict, optional
-        The changes with which the curve was simulated.
+        The changes with which the curve was simulated. A curve from `simulate` carries its own, so
+        they are needed only for one that was rebuilt or read from a file.
 
     Returns
     -------
@@ -68,127 +78,94 @@ def effective_reproduction(
         raise ValueError("No flow is a new infection: check `infected`, or set `new_infections`.")
     question_carriers(model)
     times = curve.index.to_numpy(float)
-    states = curve[model.compartments].to_numpy(float, copy=True).T
-    is_sick = np.isin(model.compartments, model.carriers)
-    states[is_sick] = np.maximum(states[is_sick], A_TRACE)
+    states = curve[model.compartments].to_numpy(float, copy=True)
+    infected = model.columns_of(model.carriers)
+    states[:, infected] = np.maximum(states[:, infected], A_TRACE)
+    if changes is None:
+        changes = curve.attrs.get("changes")
 
-    schedule = stages(model, model.parameter_values(params), changes, int(times.max()) + 1)
+    schedule = stages(model, model.parameter_values(params), changes, times.max() + 1)
     stage_of_row = np.searchsorted([start for start, _ in schedule], times, side="right") - 1
     result = np.zeros(len(times))
-    for stage, (_, values) in enumerate(schedule):
+    for stage in np.unique(stage_of_row):
         rows = stage_of_row == stage
-        if rows.any():
-            result[rows] = _infections_per_case(model, values, states[:, rows], times[rows])
+        start, values = schedule[stage]
+        in_force = model.on_day(start, values)
+        result[rows] = _infections_per_case(in_force, values | {"t": times[rows]}, states[rows])
     return pd.Series(result, curve.index, name="effective reproduction number")
 
 
-def _infections_per_case(
-    model: Model, values: dict[str, float], states: np.ndarray, times: np.ndarray
-) -> np.ndarray:
-    size = len(model.carriers)
-    entries = _entries_of_F_and_V(model)(states, values, times)
-    if not np.isfinite(entries).all():
-        when = times[np.isfinite(entries).all(axis=0).argmin()]
-        raise ValueError(f"A rate divides by zero on day {when:g}: is a group empty?")
-    F, V = entries.reshape(2, size, size, -1).transpose(0, 3, 1, 2)
+def _infections_per_case(model: Model, values: Values, states: np.ndarray) -> np.ndarray:
+    per_case = _rates_per_case(model, values, states)
+    is_finite = np.isfinite(per_case).all(axis=(1, 2))
+    if not is_finite.all():
+        day = values["t"][is_finite.argmin()]
+        raise ValueError(f"A rate divides by zero on day {day:g}: is a group empty?")
+    F, V = infected_flows(model).split(per_case)
     if (-1e-9 * abs(F).max() > F).any():
         raise ValueError("A new infection has a negative rate: is a share or an efficacy above 1?")
-    durations = np.array([invert(model.carriers, matrix) for matrix in V])
-    result = spectral_radius(F @ durations)
-    # Negative durations mean that a reservoir grows by itself, so one case has no end of heirs.
-    endless = durations.min(axis=(1, 2)) < -1e-9 * abs(durations).max(axis=(1, 2))
-    result[endless] = np.inf
+    durations = invert(model.carriers, V)
+    # Negative durations mean that a reservoir grows by itself, so the number is infinite.
+    is_infinite = is_negative(durations, 1000 * durations).any(axis=(1, 2))
+    return np.where(is_infinite, np.inf, spectral_radius(F @ durations))
+
+
+@np.errstate(all="ignore")
+def _rates_per_case(model: Model, values: Values, states: np.ndarray) -> np.ndarray:
+    """For each state, the rate of each flow for one case in each infected compartment."""
+    flows = infected_flows(model)
+    cases = states[:, flows.columns]
+    result = np.zeros((len(states), len(flows.flows), len(flows.columns)))
+    for row, term, is_mentioned in _terms_of_flows(model):
+        factor, cause = term.at(states, values)[0].T
+        # A cause is shared out by what each case adds to it in a small outbreak. Where its slopes
+        # say nothing, as for max(I - beds, 0), every case gets the same share.
+        slopes = term.at(states * ~flows.is_infected, values)[1][:, 1, flows.columns]
+        linear = (slopes * cases).sum(axis=1)
+        has_slopes = np.isfinite(linear) & (linear != 0)
+        saturation = np.where(abs(linear) < LINEAR_BELOW, 1, cause / linear)
+        equally = np.outer(cause / (cases @ is_mentioned), is_mentioned)
+        shares = np.where(has_slopes[:, None], slopes * saturation[:, None], equally)
+        result[:, row] += factor[:, None] * shares
     return result
 
 
 @functools.lru_cache(maxsize=128)
-def _entries_of_F_and_V(model: Model) -> Callable[..., np.ndarray]:
-    position = {name: index for index, name in enumerate(model.carriers)}
-    F = sp.zeros(len(position))
-    V = sp.zeros(len(position))
-    for flow in model.all_flows:
-        if flow.source in position:
-            causes = _per_leaver(flow.rate, flow.source, position)
-        elif flow.target in position:
-            causes = _per_case(flow.rate, position)
+def _terms_of_flows(model: Model) -> list[tuple[int, Derivatives, np.ndarray]]:
+    """Each term, with the row of its flow and the infected compartments that its cause mentions."""
+    found = []
+    for row, (source, _, rate) in enumerate(infected_flows(model).flows):
+        if source not in model.carriers:
+            terms = _terms(rate, model.carriers)
+        elif vanishes(rate, [source]):
+            terms = _terms(rate, [source])  # it belongs to the people who leave
+        elif vanishes(rate, model.carriers) and not rate.has(sp.Min, sp.Max):
+            terms = _terms(rate, model.carriers)  # a net exchange, as in m*(I1 - I2)
         else:
-            continue
-        for cause, rate in causes.items():
-            if flow.source in position:
-                V[position[flow.source], position[cause]] += rate
-            if flow.target not in position:
-                continue
-            if flow in model.infections:
-                F[position[flow.target], position[cause]] += rate
-            else:
-                V[position[flow.target], position[cause]] -= rate
-    return evaluator(model, [*F, *V])
+            # A cap such as min(h*I, beds - H) mentions H, but it is still people in I who leave.
+            terms = [(rate / sp.Symbol(source), sp.Symbol(source))]
+        for factor, cause in terms:
+            is_mentioned = np.isin(model.carriers, list(names_in(cause)))
+            found.append((row, Derivatives([factor, cause], model.compartments), is_mentioned))
+    return found
 
 
-def _per_leaver(rate: sp.Expr, source: str, infected: Collection[str]) -> PerCase:
-    """A flow out of an infected compartment belongs to the people who leave."""
-    if vanishes(rate, [source]):
-        return _per_case(rate, [source])
-    # A cap such as min(h*I, beds - H) mentions H, but it is still people in I who leave.
-    if vanishes(rate, infected) and not rate.has(sp.Min, sp.Max):
-        return _per_case(rate, infected)  # a net exchange, as in m*(I1 - I2)
-    return {source: rate / sp.Symbol(source)}
-
-
-def _per_case(rate: sp.Expr, infected: Collection[str]) -> PerCase:
-    """Write a rate as a sum of (rate per case) × (cases). Imported infections are nobody's."""
+def _terms(rate: sp.Expr, infected: Collection[str]) -> list[Term]:
+    """Write a rate as a sum of terms. Imported infections have no cause, and are left out."""
     if names_in(rate).isdisjoint(infected):
-        return {}
-    if rate.is_Symbol:
-        return {rate.name: sp.S.One}
+        return []
+    needs_infection = vanishes(rate, infected)
+    if rate.is_Add and (not needs_infection or all(vanishes(x, infected) for x in rate.args)):
+        return [term for part in rate.args for term in _terms(part, infected)]
     if rate.is_Mul:
-        return _per_case_of_product(rate, infected)
-    if rate.is_Pow and vanishes(rate, infected):
-        return _scaled(_per_case(rate.base, infected), rate.base ** (rate.exp - 1))
-    if isinstance(rate, sp.Min):
-        # A cap scales down what each case would cause without it.
-        for uncapped in rate.args:
-            if vanishes(uncapped, infected):
-                return _scaled(_per_case(uncapped, infected), rate / uncapped)
-    is_plain_sum = rate.is_Add and all(vanishes(term, infected) for term in rate.args)
-    if vanishes(rate, infected) and not is_plain_sum:
-        return _in_proportion_to_slopes(rate, infected)
-    total: PerCase = {}
-    if rate.is_Add:
-        for term in rate.args:
-            for name, part in _per_case(term, infected).items():
-                total[name] = total.get(name, 0) + part
-    return total
-
-
-def _per_case_of_product(product: sp.Expr, infected: Collection[str]) -> PerCase:
-    """The factor that vanishes without infection names the cause. The others only scale it."""
-    causes = [factor for factor in product.args if vanishes(factor, infected)]
-    if not causes:
-        causes = [factor for factor in product.args if factor.is_Add]  # as in I + imports
-    for cause in causes:
-        parts = _per_case(cause, infected)
-        if parts:
-            others = [factor for factor in product.args if factor is not cause]
-            return _scaled(parts, sp.Mul(*others))
-    return {}
-
-
-def _scaled(parts: PerCase, factor: sp.Expr) -> PerCase:
-    return {name: part * factor for name, part in parts.items()}
-
-
-def _in_proportion_to_slopes(rate: sp.Expr, infected: Collection[str]) -> PerCase:
-    """Share out a function such as 1 - exp(-I) by what each case adds to a small outbreak.
-
-    Where the slopes say nothing, as for max(I - beds, 0), every case gets the same share.
-    """
-    symbols = [sp.Symbol(name) for name in sorted(names_in(rate).intersection(infected))]
-    nobody = dict.fromkeys(symbols, sp.S.Zero)
-    slopes = {symbol: rate.diff(symbol).xreplace(nobody) for symbol in symbols}
-    linear = sp.Add(*(slope * symbol for symbol, slope in slopes.items()))
-    if linear == 0 or linear.has(sp.nan, sp.zoo, sp.Heaviside):
-        return {symbol.name: rate / sp.Add(*symbols) for symbol in symbols}
-    # For very few cases the function is lost in rounding, but equal to its linear part.
-    saturation = sp.Piecewise((1, linear**2 < 1e-16), (rate / linear, True))
-    return {symbol.name: slope * saturation for symbol, slope in slopes.items()}
+        # The cause is in the part that vanishes without infection, or in a sum like I + imports.
+        parts = [x for x in rate.args if (vanishes(x, infected) if needs_infection else x.is_Add)]
+    elif rate.is_Pow and needs_infection:
+        parts = [rate.base]
+    else:
+        return [(sp.S.One, rate)] if needs_infection else []
+    for part in parts:
+        terms = _terms(part, infected)
+        if terms:
+            return [(rate / part * factor, cause) for factor, cause in terms]
+    return []

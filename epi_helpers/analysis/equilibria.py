@@ -1,23 +1,78 @@
 """The equilibria of a model, and their stability."""
 
-import numpy as np
+import contextlib
+from dataclasses import dataclass, field
+from typing import Any
 
+import numpy as np
+import pandas as pd
+
+from epi_helpers.analysis import disease_free
 from epi_helpers.analysis import equilibrium_search as search
-from epi_helpers.analysis import healthy
-from epi_helpers.analysis.balance import Balance
-from epi_helpers.analysis.disease_free import InfectionFree, infection_free
-from epi_helpers.analysis.equilibrium import Equilibria, Equilibrium
+from epi_helpers.analysis.dynamics import ROUNDING, agree
+from epi_helpers.analysis.equilibrium_search import Balance
 from epi_helpers.analysis.linearisation import question_carriers
+from epi_helpers.analysis.stability import ZERO
 from epi_helpers.model.errors import doubt, public
 from epi_helpers.model.model import Model
+from epi_helpers.model.rounding import readable, text_and_html
 from epi_helpers.model.validation import Values
 
 # Below this share of infected people, an equilibrium cannot be told from the infection-free one.
 FAINTEST = 1e-10
-# An eigenvalue below this share of the Jacobian's largest entry is zero.
-ZERO = 1e-13
 # Where to look if nothing in the model says how large the population is.
 OTHER_SIZES = (1e4, 1e8, 1e12)
+
+
+@dataclass(frozen=True)
+class Equilibrium:
+    """One result of `equilibria`, which describes the fields."""
+
+    state: dict[str, float]
+    eigenvalues: np.ndarray
+    stable: bool
+    endemic: bool
+    growth: float = 0.0
+    tallies: list[str] = field(default_factory=list)
+
+
+class Equilibria(list[Equilibrium]):
+    """A list of equilibria that shows itself as a table."""
+
+    def __repr__(self) -> str:
+        return text_and_html(self._table())[0] if self else "No equilibrium was found."
+
+    def _repr_html_(self) -> str:
+        return text_and_html(self._table())[1] if self else f"<p>{self!r}</p>"
+
+    def _repr_pretty_(self, printer: Any, _is_cycle: bool) -> None:
+        """Without this, IPython would print any list item by item."""
+        printer.text(repr(self))
+
+    def _table(self) -> pd.DataFrame:
+        rows = []
+        for one in self:
+            row: dict[str, object] = {
+                name: count for name, count in one.state.items() if name not in one.tallies
+            }
+            if any(other.growth for other in self):
+                row["growth of N"] = one.growth
+            row["leading eigenvalue"] = _leading(one.eigenvalues)
+            row["stable"] = one.stable
+            rows.append(row)
+        return pd.DataFrame(rows, ["endemic" if one.endemic else "infection-free" for one in self])
+
+
+def _leading(eigenvalues: np.ndarray) -> str | None:
+    """The eigenvalue with the largest real part, which decides stability."""
+    if len(eigenvalues) == 0:
+        return None
+    value = complex(eigenvalues[eigenvalues.real.argmax()])
+    noise = ROUNDING * abs(eigenvalues).max()
+    real = 0.0 if abs(value.real) < noise else value.real
+    if abs(value.imag) <= noise:
+        return readable(real, 3)
+    return f"{readable(real, 3)} ± {readable(abs(value.imag), 3)}i"
 
 
 @public
@@ -63,60 +118,55 @@ def equilibria(model: Model, params: Values, at: Values | None = None) -> Equili
     values = model.parameter_values(params)
     question_carriers(model)
     balance = Balance(model, values)
-    counts = None if at is None else model.counts(at)
-    without_infection = _without_infection(model, values, balance, counts)
-
-    limit = np.zeros(len(balance.names))
-    if without_infection is not None:
-        limit = np.array(without_infection.limit)[balance.is_kept]
-    if balance.is_scale_free and limit.any() and balance.growth(limit) > 0:
-        balance = Balance(model, values, of_shares=True)
+    counts = None if at is None else disease_free.counts_of(model, at)
+    if counts is None and _open_totals(model, balance) > int(balance.is_scale_free):
+        raise _ask_for_sizes(model)
+    limit, growth, states = np.zeros(len(balance.names)), 0.0, []
+    with contextlib.suppress(disease_free.NoThreshold):  # imports leave no disease-free state
+        limit = _disease_free_state(model, values, balance, counts)
+        if balance.is_scale_free and limit.any():
+            growth = balance.growth(limit)
+        limit[limit < disease_free.EXTINCT] = 0
+        states = [limit]
+    if growth > 0:
+        balance.of_shares = True
         doubt(
             "Without infection the population grows for ever, so these are the equilibria of its "
             "shares. `growth` gives the growth rate of the population at each. R0 is the threshold "
             "for the number infected: with R0 a little above 1, their share still falls."
         )
 
+    states = [state for state in states if _is_equilibrium(model, balance, state)]
     given = _reference_state(balance, counts, limit)
-    states = _search(model, balance, given, limit)
-    if without_infection is not None and _is_equilibrium(model, balance, limit):
-        states.insert(0, limit)
-    states = search.distinct(states)
-    if not states and balance.is_scale_free and limit.any() and balance.growth(limit) < 0:
+    # Fixed totals, or the disease-free state, show how large the other equilibria can be.
+    knows_size = len(balance.totals) > 0 or bool(states and limit.any())
+    sizes = [given.sum(), *(() if knows_size else OTHER_SIZES)]
+    states = search.distinct(states + _search(model, balance, given, limit, sizes))
+    if not states and growth < 0:
         doubt(
             "No equilibrium has anyone in it: deaths outnumber births even without infection, so "
             "the population dies out. For a steady population, make the two rates equal."
         )
-    states.sort(key=lambda state: state[balance.is_sick].sum())
+    states.sort(key=lambda state: state[balance.is_infected].sum())
     return Equilibria(_classify(model, balance, state) for state in states)
 
 
-def _without_infection(
+def _disease_free_state(
     model: Model, values: dict[str, float], balance: Balance, counts: list[float] | None
-) -> InfectionFree | None:
-    """The model's own infection-free state, if it has one. Asks for sizes that matter."""
-    if counts is not None and not any(counts) and healthy.origins(model):
-        raise ValueError("The population is empty: put people in at least one compartment.")
-    if counts is None and _open_totals(model, balance) > int(balance.is_scale_free):
-        raise _ask_for_sizes(model)
-    try:
-        found = infection_free(model, values, counts)
-    except healthy.NoThreshold:
-        return None
-    never_rests = not found[0].at_rest and not balance.is_scale_free
-    if counts is not None or never_rests:
-        return found[0]
-
-    # No sizes were given, so there are two results: from a small start, and from a large one.
-    small, large = (np.array(one.limit) for one in found)
-    if np.allclose(small, large, rtol=1e-6, atol=0):
-        return found[0]
-    same_mix = np.allclose(small / small.sum(), large / large.sum(), rtol=1e-6, atol=0)
-    if not (balance.is_scale_free and same_mix):
-        raise _ask_for_sizes(model)
-    # Only the total is open, and it changes nothing, so the answer is in shares.
-    people = small[balance.is_kept] @ balance.is_person
-    return found[0]._replace(limit=tuple(small / people))
+) -> np.ndarray:
+    """Where the model ends up without infection. Asks for sizes that matter."""
+    states = disease_free.disease_free_states(model, values, like=counts, for_r0=False)
+    small, large = np.array(states)[:, balance.is_kept]
+    if np.allclose(small, large, rtol=1e-6, atol=disease_free.EXTINCT):
+        return small
+    if balance.is_scale_free:
+        # If only the total is open, it changes nothing, so the answer is in shares.
+        shares = small / (small @ balance.is_person)
+        if agree(shares, large / (large @ balance.is_person), 1e-6).all():
+            return shares
+    elif not _is_equilibrium(model, balance, small * (small > disease_free.EXTINCT)):
+        return small  # it never rests, at any size
+    raise _ask_for_sizes(model)
 
 
 def _open_totals(model: Model, balance: Balance) -> int:
@@ -124,14 +174,14 @@ def _open_totals(model: Model, balance: Balance) -> int:
 
     The others are 0 before any outbreak, like the one that ties the dead to the recovered.
     """
-    origins = np.isin(balance.names, healthy.origins(model))
+    origins = np.isin(balance.names, disease_free.origins(model))
     if len(balance.conserved) == 0 or not origins.any():
         return len(balance.conserved)
     return int(np.linalg.matrix_rank(balance.conserved[:, origins], tol=1e-9))
 
 
 def _ask_for_sizes(model: Model) -> ValueError:
-    example = dict.fromkeys(healthy.origins(model)[:4] or model.compartments[:1], 1000)
+    example = dict.fromkeys(disease_free.origins(model)[:4] or model.compartments[:1], 1000)
     return ValueError(
         "The equilibria depend on population sizes that the model leaves open. "
         f"Give a state with those sizes, as in at={example}."
@@ -148,14 +198,11 @@ def _reference_state(balance: Balance, counts: list[float] | None, limit: np.nda
 
 
 def _search(
-    model: Model, balance: Balance, given: np.ndarray, limit: np.ndarray
+    model: Model, balance: Balance, given: np.ndarray, limit: np.ndarray, sizes: list[float]
 ) -> list[np.ndarray]:
-    """The equilibria other than the model's own infection-free state."""
-    sizes = [given.sum()]
-    if len(balance.totals) == 0 and not (limit.any() and _is_equilibrium(model, balance, limit)):
-        sizes += OTHER_SIZES
+    """The equilibria other than the model's own disease-free state."""
     found = []
-    for occupied in _boundaries(model, balance, limit):
+    for occupied in _boundaries(model, balance, given, limit):
         for size in sizes:
             found += search.roots(balance, occupied, given, size)
     found += search.long_runs(balance, given, given.sum())
@@ -163,7 +210,7 @@ def _search(
     kept = []
     continuum_seen = set()
     for state in search.distinct(found):
-        infected = state[balance.is_sick].sum()
+        infected = state[balance.is_infected].sum()
         if not state.any() or 0 < infected <= FAINTEST * state.sum():
             continue
         if not _is_equilibrium(model, balance, state):
@@ -184,32 +231,36 @@ def _search(
     return kept
 
 
-def _boundaries(model: Model, balance: Balance, limit: np.ndarray) -> list[np.ndarray]:
+def _boundaries(
+    model: Model, balance: Balance, given: np.ndarray, limit: np.ndarray
+) -> list[np.ndarray]:
     # Where a total is fixed, its people must be somewhere. Otherwise a whole species may be absent.
-    origins = np.isin(balance.names, healthy.origins(model))
+    origins = np.isin(balance.names, disease_free.origins(model))
     fixed = (abs(balance.totals) > 1e-9).any(axis=0)
-    found = search.boundaries(balance, origins & fixed)
+    inert = (given > 0) & ~balance.touched(np.ones_like(fixed))
+    found = search.boundaries(balance, (origins & fixed) | inert)
     if found is None:
         found = search.boundaries(balance, origins | (limit > 0))
         if found is None:
             raise ValueError(
-                f"Equilibria are searched for up to {search.MAX_STRAINS} separate strains."
+                f"Equilibria are searched for up to {search.MAX_STRAINS} separate strains, or "
+                "regions that do not infect each other. Analyse each of them in a model of its own."
             )
         doubt("There are too many boundaries to search those on which a whole group is absent.")
     return found
 
 
 def _is_equilibrium(model: Model, balance: Balance, state: np.ndarray) -> bool:
-    if not state.any() and not healthy.omits_susceptibles(model):
+    if not state.any() and not disease_free.omits_susceptibles(model):
         return False  # nobody is there
-    return balance.motion(state).is_at_rest(1e-9)
+    return balance.motion(state).is_at_rest()
 
 
 def _is_isolated(balance: Balance, state: np.ndarray) -> bool:
     """Whether no other equilibrium with the same totals lies arbitrarily near."""
     motion = balance.motion(state)
     if not np.isfinite(motion.jacobian).all():
-        return bool(state[balance.is_sick].any())
+        return bool(state[balance.is_infected].any())
     # Relative changes of the counts against relative changes of the flows, so no unit matters.
     scale = np.where(state > 0, state, state.max())
     rows = np.vstack([motion.jacobian, balance.totals]) * scale
@@ -219,7 +270,7 @@ def _is_isolated(balance: Balance, state: np.ndarray) -> bool:
 
 
 def _classify(model: Model, balance: Balance, state: np.ndarray) -> Equilibrium:
-    endemic = bool(state[balance.is_sick].any())
+    endemic = bool(state[balance.is_infected].any())
     jacobian = balance.motion(state).jacobian
     if np.isfinite(jacobian).all():
         zero = ZERO * abs(jacobian).max()
@@ -238,11 +289,13 @@ def _classify(model: Model, balance: Balance, state: np.ndarray) -> Equilibrium:
 
 def _eigenvalues(balance: Balance, jacobian: np.ndarray, endemic: bool) -> np.ndarray:
     """Those of the whole Jacobian, less the zeros that belong to a family of equilibria."""
-    sick = balance.is_sick
-    if endemic or jacobian[np.ix_(sick, ~sick)].any():
+    infected = balance.is_infected
+    if endemic or jacobian[np.ix_(infected, ~infected)].any():
         by_size = sorted(np.linalg.eigvals(jacobian), key=abs)
         return np.array(by_size[len(balance.totals) :])
     # The matrix is block triangular, and a zero of the infected block is the threshold itself.
-    of_infected = np.linalg.eigvals(jacobian[np.ix_(sick, sick)])
-    of_healthy = np.linalg.eigvals(jacobian[np.ix_(~sick, ~sick)])
-    return np.concatenate([of_infected, of_healthy[abs(of_healthy) > ZERO * abs(jacobian).max()]])
+    of_infected = np.linalg.eigvals(jacobian[np.ix_(infected, infected)])
+    of_uninfected = np.linalg.eigvals(jacobian[np.ix_(~infected, ~infected)])
+    return np.concatenate(
+        [of_infected, of_uninfected[abs(of_uninfected) > ZERO * abs(jacobian).max()]]
+    )

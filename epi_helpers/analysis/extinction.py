@@ -9,23 +9,27 @@ is the chance that its line of descendants never ends, then looking at its next 
 The chances are the largest solution between 0 and 1.
 """
 
-from collections.abc import Mapping
-
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
-from epi_helpers.analysis.linearisation import ROUNDING, invert, question_carriers, spectral_radius
-from epi_helpers.model.derivatives import Derivatives
+from epi_helpers.analysis.dynamics import ROUNDING
+from epi_helpers.analysis.linearisation import (
+    infected_flows,
+    invert,
+    question_carriers,
+    spectral_radius,
+)
 from epi_helpers.model.errors import doubt, public
-from epi_helpers.model.flows import Flow
 from epi_helpers.model.model import Model
 from epi_helpers.model.validation import Values
 from epi_helpers.solve.stochastic import describe, whole_counts
 
 # Next to the threshold, a step of Newton's method only halves the error. This many are plenty.
 NEWTON_STEPS = 100
-# Cases do not act alone if the very first changes the rate per case by more than this share.
+# Cases do not act alone if a few more change a rate per case by more than this share,
 CROWDING = 0.1
+# and that matters if it moves the chance by more than this.
+ROUGH = 0.05
 
 
 @public
@@ -36,6 +40,7 @@ def extinction_probability(model: Model, params: Values, initial: Values) -> flo
     the infected in `initial` and their descendants as a branching process: each case acts alone,
     and the uninfected stay as they are in `initial`. That is a good picture while the cases are
     few among many. For SIR with n cases it gives (1/R0)^n, and for R0 ≤ 1 it gives exactly 1.
+    A warning says if the picture fails at this many cases, as it does once treatment runs short.
 
     It does not say how soon the infection ends. For that, or for a small group, use `stochastic`.
 
@@ -69,7 +74,7 @@ def extinction_probability(model: Model, params: Values, initial: Values) -> flo
     1.0
     """
     values = model.parameter_values(params)
-    counts = dict(zip(model.compartments, model.state_vector(initial), strict=True))
+    state = np.array(model.state_vector(initial))
     if not model.carriers:
         raise ValueError("Nothing can die out: the model has no `infected` compartment.")
     if model.depends_on_time:
@@ -78,79 +83,63 @@ def extinction_probability(model: Model, params: Values, initial: Values) -> flo
             "of one moment as constants, or count the runs of `stochastic` that die out."
         )
     question_carriers(model)
-    cases = whole_counts({name: counts[name] for name in model.carriers})
-    uninfected = counts | dict.fromkeys(model.carriers, 0.0)
+    flows = infected_flows(model)
+    cases = np.array(
+        whole_counts(dict(zip(model.carriers, state[flows.columns].tolist(), strict=True)))
+    )
+    uninfected = state * ~flows.is_infected
+    per_case = _rates_of_one_case(model, values, uninfected)
+    chance = _chance_of_dying_out(model, per_case, cases)
 
-    leaving, adding = _rates_of_one_case(model, values, np.array(list(uninfected.values())))
-    invert(model.carriers, leaving.T)  # refuses a compartment that nobody ever leaves
-    lasting = _chance_of_lasting(leaving, adding)
-    return float(np.prod((1 - lasting) ** np.array(cases)))
-
-
-def _rates_of_one_case(
-    model: Model, values: Mapping[str, float], uninfected: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The matrices `leaving` and `adding`, from the slopes of the rates where nobody is ill."""
-    carriers = model.carriers
-    sick = [model.compartments.index(name) for name in carriers]
-    flows = [flow for flow in model.all_flows if set(flow.link).intersection(carriers)]
-    derivatives = Derivatives([flow.rate for flow in flows], model.compartments)
-    rates, slopes = derivatives.at(uninfected, values)
-    rounding = ROUNDING * abs(np.nan_to_num(slopes[:, sick])).max()
-
-    leaving, adding = np.zeros((2, len(sick), len(sick)))
-    for flow, rate, all_slopes in zip(flows, rates, slopes, strict=True):
-        all_slopes[(all_slopes < 0) & (all_slopes >= -rounding)] = 0
-        _check_flow(model, flow, rate, all_slopes)
-        per_case = all_slopes[sick]
-        if flow.source not in carriers:
-            adding[:, carriers.index(flow.target)] += per_case
-            continue
-        source = carriers.index(flow.source)
-        leaving[source, source] += per_case[source]
-        if flow.target in carriers:
-            leaving[source, carriers.index(flow.target)] -= per_case[source]
-
-    for name, column in zip(carriers, sick, strict=True):
-        one_case = uninfected.copy()
-        one_case[column] = 1
-        actual, assumed = derivatives.at(one_case, values)[0], slopes[:, column]
-        crowded = abs(actual - assumed) > CROWDING * assumed + rounding
-        if crowded.any():
-            doubt(
-                f"{describe(flows[crowded.argmax()])} is far from proportional to {name}, even "
-                "for one case, so cases do not act alone and this chance is rough. Is the "
-                "population tiny, or given in shares? Count the runs of `stochastic` instead."
-            )
-            break
-    return leaving, adding
-
-
-def _check_flow(model: Model, flow: Flow, rate: float, slopes: np.ndarray) -> None:
-    """A flow into or out of infection must be the work of single cases."""
-    names = np.array(model.compartments)
-    is_sick = np.isin(names, model.carriers)
-    if not np.isfinite([rate, *slopes[is_sick]]).all():
-        raise ValueError(
-            f"{describe(flow)} has no finite rate per case. Either it divides by zero (does "
-            "`initial` have the uninfected too?), or it has a power of the infected below 1."
+    # The outcome is decided while the cases are a little more than at first, and still few.
+    few = min(2 * cases.sum() + 10, 0.05 * uninfected.sum())
+    sizes = np.maximum(cases, max(few, 1))
+    outbreaks = uninfected + sizes[:, None] * np.eye(len(state))[flows.columns]
+    crowded = np.maximum(flows.rates.at(outbreaks, values)[0].T / sizes, 1e-9 * per_case)
+    differs = abs(crowded - per_case) > CROWDING * per_case + ROUNDING * per_case.max()
+    if differs.any() and abs(_chance_of_dying_out(model, crowded, cases) - chance) > ROUGH:
+        row, column = np.argwhere(differs)[0]
+        doubt(
+            f"{describe(flows.flows[row])} is far from proportional to {model.carriers[column]} "
+            f"by the time that is {sizes[column]:.0f}, so cases do not act alone and this chance "
+            "may be far off. Is a rate capped, or the population tiny or given in shares? Count "
+            "the runs of `stochastic` that die out instead."
         )
-    if rate < 0 or slopes[is_sick].min() < 0:
-        raise ValueError(
-            f"{describe(flow)} has a negative rate with these values. Is a share above 1? "
-            "If the rate is a gain minus a loss, write the two as separate flows."
-        )
-    if flow.source in model.carriers:
-        if rate > 0 or slopes[is_sick & (names != flow.source)].any():
-            raise ValueError(
-                f"{describe(flow)} runs even when {flow.source} is empty. "
-                f"Make its rate proportional to {flow.source}."
-            )
-    elif rate > 0 or (slopes[~is_sick] > 0).any():
-        raise ValueError(
-            f"{describe(flow)} brings in infection even when nobody is infected, so it never dies "
-            "out for good. Set that rate to 0 to follow the cases in `initial` alone."
-        )
+    return chance
+
+
+def _rates_of_one_case(model: Model, values: Values, uninfected: np.ndarray) -> np.ndarray:
+    """The slopes of the flows. Each flow must be the work of single cases."""
+    flows = infected_flows(model)
+    per_case = flows.per_case(uninfected, values)
+    rates, slopes = flows.rates.at(uninfected, values)
+    rounding = ROUNDING * abs(per_case).max()
+    flows.refuse(
+        (slopes < -rounding) & flows.is_infected,
+        "has a negative rate with these values. Is a share above 1? If the rate is a gain minus a "
+        "loss, write the two as separate flows.",
+    )
+    runs_alone = rates[:, None] != 0
+    runs_for_others = ((slopes > 0) & flows.is_infected & ~flows.is_source).any(axis=1)
+    flows.refuse(
+        flows.is_source & flows.is_infected & (runs_alone | runs_for_others[:, None]),
+        "runs even when {name} is empty. Make its rate proportional to {name}.",
+    )
+    flows.refuse(
+        runs_alone,
+        "brings in infection even when nobody is infected, so it never dies out for good. Set that "
+        "rate to 0 to follow the cases in `initial` alone.",
+    )
+    return np.maximum(per_case, 0)
+
+
+def _chance_of_dying_out(model: Model, per_case: np.ndarray, cases: np.ndarray) -> float:
+    flows = infected_flows(model)
+    # Whatever does not move a case adds one, so shedding is as new as an infection is.
+    adds = np.array([[flow.source not in model.carriers] for flow in flows.flows])
+    F, V = flows.split(per_case, adds)
+    invert(model.carriers, V)  # refuses a compartment that nobody ever leaves
+    return float(np.prod((1 - _chance_of_lasting(V.T, F.T)) ** cases))
 
 
 def _chance_of_lasting(leaving: np.ndarray, adding: np.ndarray) -> np.ndarray:
@@ -180,7 +169,8 @@ def _can_last(leaving: np.ndarray, adding: np.ndarray) -> np.ndarray:
 
     Each cycle is judged apart, since one strain may be above its threshold and another below.
     """
-    leads_to = np.isfinite(shortest_path((leaving < 0) | (adding > 0), unweighted=True))
+    links = np.ascontiguousarray((leaving < 0) | (adding > 0))  # SciPy misreads any other layout
+    leads_to = np.isfinite(shortest_path(links, unweighted=True))
     able = np.zeros(len(leaving), bool)
     for cycle in np.unique(leads_to & leads_to.T, axis=0):
         within = np.ix_(cycle, cycle)

@@ -1,106 +1,229 @@
-"""The matrices F and V as numbers, with the conditions of the next-generation method checked.
+"""The matrices F and V, with the conditions of the next-generation method checked.
 
 The conditions are A1 to A5 of van den Driessche and Watmough (2002). Where they hold, the
-infection-free state is stable exactly when the spectral radius of F V⁻¹ is below 1.
+disease-free state is stable exactly when the spectral radius of F V⁻¹ is below 1.
+
+R0, its formula and its other conventions, the effective reproduction number and the chance of
+extinction all get their F and V from `InfectedFlows.split`.
 """
 
 import functools
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
 
-from epi_helpers.analysis import healthy
-from epi_helpers.analysis.disease_free import (
-    InfectionFree,
-    fate,
-    infection_free,
-    own_values,
-    refuse_imports,
-)
-from epi_helpers.analysis.dynamics import Equations
+from epi_helpers.analysis import disease_free
+from epi_helpers.analysis.disease_free import NoThreshold, disease_free_states
+from epi_helpers.analysis.dynamics import ROUNDING, Equations, agree, growth_rate
 from epi_helpers.model import structure
 from epi_helpers.model.errors import doubt
-from epi_helpers.model.flows import Flow
 from epi_helpers.model.model import Model
 from epi_helpers.model.validation import Values
 
-# An entry below this share of its matrix's largest is rounding error.
-ROUNDING = 1e-12
 # A state that someone typed may be this far from the one that they mean.
 ROUNDED_BY_HAND = 0.01
+# An R0 below this, or above its inverse, comes from the trace of a population that has died out.
+NEGLIGIBLE = 1e-18
 
 
 class OpenChoice(ValueError):
     """R0 depends on sizes that the model does not settle."""
 
 
-@dataclass(frozen=True)
-class Linearisation:
-    """The infected compartments near an infection-free state, where x' = (F - V) x."""
+class Linearisation(NamedTuple):
+    """The infected compartments near a disease-free state, where x' = (F - V) x."""
 
-    state: tuple[float, ...]
+    state: np.ndarray
     F: np.ndarray
     V: np.ndarray
     V_inverse: np.ndarray
-    r0: float
+    # A float, or an array if the parameters are arrays.
+    r0: Any
+
+
+class InfectedFlows(Equations):
+    """The flows into and out of the infected compartments, which are those in `columns`."""
+
+    def __init__(self, model: Model) -> None:
+        flows = [flow for flow in model.all_flows if set(flow.link).intersection(model.carriers)]
+        super().__init__(model.compartments, flows)
+        self.columns = model.columns_of(model.carriers)
+        self.is_infected = np.isin(self.names, model.carriers)
+        self.depends_on_time = any("t" in structure.names_in(flow.rate) for flow in flows)
+        # These have a row for each flow.
+        self.is_new = np.array([[flow in model.infections] for flow in flows])
+        self.is_source = self.stoichiometry.T < 0
+
+    def split(self, per_case: np.ndarray, is_new: Any = None) -> tuple[np.ndarray, np.ndarray]:
+        """F and V, from the rate of each flow (rows) for one case in each infected compartment.
+
+        The rates may be numbers or formulas. `is_new` marks those that count as new infections,
+        and by default it is the model's own choice.
+        """
+        new = 1 * (self.is_new if is_new is None else is_new)
+        into = np.maximum(self.stoichiometry[self.columns], 0)
+        out_of = np.maximum(-self.stoichiometry[self.columns], 0)
+        return into @ (new * per_case), out_of @ per_case - into @ ((1 - new) * per_case)
+
+    def per_case(self, state: np.ndarray, values: Values) -> np.ndarray:
+        """The slopes of the flows at a disease-free state, as `split` takes them.
+
+        Each flow must be smooth there, point forwards, and stop without infection.
+        """
+        _, slopes = self.rates.at(state, values)
+        self.refuse(
+            ~np.isfinite(slopes) & self.is_infected,
+            "has no finite rate per case. Either it divides by zero (does the state have the "
+            "uninfected too? is a parameter 0?), or it has a power of the infected below 1, for "
+            "which R0 is infinite.",
+        )
+        per_case = slopes[..., self.columns]
+        rounding = ROUNDING * abs(per_case).max(axis=-1, keepdims=True)
+        # A flow may be a gain minus a loss, unless it leaves an uninfected compartment.
+        infects = (self.is_source & ~self.is_infected).any(axis=1, keepdims=True)
+        self.refuse(
+            (slopes < -rounding) & (self.is_source | infects) & self.is_infected,
+            "has a negative rate with these values. Is a share or an efficacy above 1?",
+        )
+        self.refuse(
+            (abs(slopes) > rounding) & ~self.is_infected,
+            "brings in infection as soon as anyone is in {name}, even when nobody is infected. "
+            "If people in {name} carry the infection, add it to `infected`.",
+        )
+        return per_case
+
+    def refuse(self, is_wrong: np.ndarray, problem: str) -> None:
+        """Raise for the first (flow, compartment) that is wrong. `problem` may use {name}."""
+        if is_wrong.any():
+            row, column = np.argwhere(is_wrong)[0, -2:]
+            source, target, _ = self.flows[row]
+            raise ValueError(
+                f"The flow from {source or 'outside'} to {target or 'outside'} "
+                + problem.format(name=self.names[column])
+            )
+
+
+infected_flows = functools.lru_cache(maxsize=128)(InfectedFlows)
 
 
 def linearise(
     model: Model, params: Values, at: Values | None = None, like: Sequence[float] | None = None
 ) -> Linearisation:
-    """F and V at the state `at`, or else at the model's own infection-free state.
+    """F and V at the state `at`, or else at the model's own disease-free state.
 
     If R0 depends on sizes that the model leaves open, those of the state `like` are used.
     """
-    values = model.parameter_values(params)
-    check_form(model)
-    if at is not None:
-        refuse_imports(model, values)
-        result = linearise_at(model, values, given_state(model, at))
-        _question_given_mix(model, values, result)
-        return result
+    return linearise_checked(model, model.parameter_values(params), at, like)
 
-    first, second = infection_free(model, values)
-    result = linearise_at(model, values, first.state)
-    if not np.allclose(first.state, second.state, rtol=1e-9, atol=0):
-        other = linearise_at(model, values, second.state)
-        if not np.isclose(result.r0, other.r0, rtol=1e-9, atol=0):
-            if like is None:
-                raise _ask_for_sizes(model, first, second)
-            (first,) = infection_free(model, values, like)
-            result = linearise_at(model, values, first.state)
-    _question_drained_state(model, first)
+
+def linearise_checked(
+    model: Model, values: Values, at: Values | None = None, like: Sequence[float] | None = None
+) -> Linearisation:
+    """As `linearise`, for checked `values`. They may be arrays, and a value for t stops time."""
+    check_form(model, "t" in values)
+    small, large = disease_free_states(model, values, at)
+    result = linearise_at(model, values, small)
+    differs = ~agree(small, large)
+    if differs.any() and not agree(result.r0, linearise_at(model, values, large).r0).all():
+        if like is None:
+            names = [model.compartments[column] for column in np.unique(np.nonzero(differs)[-1])]
+            raise OpenChoice(
+                f"R0 depends on the size of {', '.join(names)}, which the model leaves open. "
+                f"Give the infection-free state, as in at={dict.fromkeys(names[:4], 1000)}."
+            )
+        state, _ = disease_free_states(model, values, at, like)
+        result = linearise_at(model, values, state)
+        _question_decline(model, values, state)
+
+    _question_stability(model, values, result.state)
+    if at is None:
+        _question_one_way_flows(model, values, result.state)
+    else:
+        _question_given_state(model, values, disease_free.read_given(model, at), result)
     return result
 
 
-def check_form(model: Model) -> None:
-    """Refuse a model that can have no R0, and warn of infected classes that were not listed."""
+def linearise_at(model: Model, values: Values, state: np.ndarray) -> Linearisation:
+    """F and V at a disease-free state."""
+    flows = infected_flows(model)
+    F, V = flows.split(flows.per_case(state, values))
+    between = V * (1 - np.eye(len(model.carriers)))
+    is_wrong = is_negative(F, F) | is_negative(-between, V)
+    if is_wrong.any():
+        target, source = np.argwhere(is_wrong)[0, -2:]
+        raise ValueError(
+            f"With these values, people in {model.carriers[source]} give {model.carriers[target]} "
+            "a negative rate of inflow, so there is no R0. Is a share or an efficacy above 1?"
+        )
+
+    V_inverse = invert(model.carriers, V)
+    grows = np.argwhere(is_negative(V_inverse, 1000 * V_inverse))
+    if len(grows):
+        links = dict.fromkeys(f.link for f in structure.entries(flows.flows, model.carriers))
+        raise ValueError(
+            f"V⁻¹ has negative entries: {model.carriers[grows[-1, -2]]} grows even without new "
+            f"infections. Count the flow that makes it grow as one: new_infections={list(links)}."
+        )
+
+    r0 = spectral_radius(F @ V_inverse)
+    if (r0 > 1 / NEGLIGIBLE).any():
+        raise NoThreshold(
+            "R0 is infinite at the infection-free state: does a population die out, whose size a "
+            "rate divides by? Give the state that you mean as `at`."
+        )
+    r0 = np.where(r0 < NEGLIGIBLE, 0, r0)
+    return Linearisation(state, F + 0.0, V + 0.0, V_inverse, r0 if r0.ndim else float(r0))
+
+
+def is_negative(matrices: np.ndarray, beside: np.ndarray) -> np.ndarray:
+    """Which entries are below 0 by more than the rounding error of the matrices `beside`."""
+    return matrices < -ROUNDING * abs(beside).max(axis=(-2, -1), keepdims=True)
+
+
+def spectral_radius(matrices: np.ndarray) -> np.ndarray:
+    """The largest size of an eigenvalue, for one matrix or a stack of them."""
+    return np.abs(np.linalg.eigvals(matrices)).max(axis=-1)
+
+
+def invert(names: Sequence[str], V: np.ndarray) -> np.ndarray:
+    """The inverse of V, or an error that names the compartments without a way out."""
+    # Each column is scaled to 1, so that a slow exit beside a fast one still counts.
+    scaled = V / np.maximum(abs(V).max(axis=-2, keepdims=True), 1e-300)
+    is_singular = np.linalg.matrix_rank(scaled, rtol=1e-14) < len(names)
+    if is_singular.any():
+        # Whoever stays for ever piles up in the compartments of V's null vector.
+        pile = abs(np.linalg.svd(scaled[is_singular][0]).Vh[-1])
+        raise ValueError(
+            f"V is singular: people in {', '.join(np.array(names)[pile > 1e-8])} never leave "
+            "infection. Give them an exit with a rate above 0, or leave them out of `infected` if "
+            "they infect nobody."
+        )
+    return np.linalg.inv(V)
+
+
+# Refusals and warnings.
+
+
+def check_form(model: Model, at_one_time: bool = False) -> None:
+    """Refuse a model that can have no R0, and warn of flows that are easy to misread."""
     if not model.infections:
-        if healthy.imports(model):
-            raise healthy.no_infection_free_state(healthy.imports(model)[0])
+        if model.carriers and not at_one_time:
+            disease_free.refuse_imports(model)
         raise ValueError("No flow is a new infection: check `infected`, or set `new_infections`.")
-    if model.depends_on_time:
-        for flow in model.all_flows:
-            if set(flow.link).intersection(model.carriers) and "t" in structure.names_in(flow.rate):
-                raise healthy.changes_with_time()
+    if infected_flows(model).depends_on_time and not at_one_time:
+        raise disease_free.changes_with_time()
     question_carriers(model)
-    _question_net_infections(model)
-
-
-def _question_net_infections(model: Model) -> None:
-    """Warn of an exit that is subtracted inside a new infection, as in beta*S*I - gamma*I."""
     for flow in model.infections:
         for term in sp.Add.make_args(flow.rate):
-            if not term.could_extract_minus_sign():
-                continue
-            per_case = term / sp.Symbol(flow.target)
-            if structure.names_in(per_case).isdisjoint(model.compartments):
-                doubt(
-                    f"The new infections in {flow.target} include the term {term}, so R0 takes it "
-                    "for fewer infections. If it is a way out, write it as a flow of its own."
-                )
+            if term.could_extract_minus_sign():
+                per_case = term / sp.Symbol(flow.target)
+                if structure.names_in(per_case).isdisjoint(model.compartments):
+                    doubt(
+                        f"The new infections in {flow.target} include the term {term}, so R0 takes "
+                        "it for fewer infections. If it is an exit, write it as a flow of its own."
+                    )
 
 
 def question_carriers(model: Model) -> None:
@@ -114,221 +237,73 @@ def question_carriers(model: Model) -> None:
         )
 
 
-def given_state(model: Model, at: Values) -> list[float]:
-    """The counts of a state that a user gave as the infection-free one."""
-    counts = model.counts(at)
-    for name, count in zip(model.compartments, counts, strict=True):
-        if count and name in model.carriers:
-            raise ValueError(f"`at` must be free of infection, but it has people in {name}.")
-    if not any(counts) and healthy.origins(model):
-        raise ValueError("The population is empty: put people in at least one compartment.")
-    return counts
-
-
-@functools.lru_cache(maxsize=128)
-def steady_equations(model: Model) -> Equations:
-    """The model's equations, without the flows that depend on time."""
-    flows = model.all_flows
-    if model.depends_on_time:
-        flows = tuple(flow for flow in flows if "t" not in structure.names_in(flow.rate))
-    return Equations(model.compartments, flows)
-
-
-def linearise_at(
-    model: Model,
-    values: Mapping[str, float],
-    state: Sequence[float],
-    infections: Collection[Flow] | None = None,
-) -> Linearisation:
-    """F and V at one state. `infections` replaces the model's choice of new infections."""
-    equations = steady_equations(model)
-    sick = [equations.names.index(name) for name in model.carriers]
-    _, all_slopes = equations.rates.at(np.array(state, float), values)
-
-    touching = np.flatnonzero(equations.moves[sick].any(axis=0))
-    flows = [equations.flows[column] for column in touching]
-    moves, slopes = equations.moves[sick][:, touching], all_slopes[touching]
-    _check_slopes(model, flows, slopes)
-
-    new = set(model.infections if infections is None else infections)
-    arrivals = np.maximum(moves, 0) * [flow in new for flow in flows]
-    F = arrivals @ slopes[:, sick] + 0.0
-    V = (arrivals - moves) @ slopes[:, sick] + 0.0
-    _check_signs(model.carriers, F, V)
-    V_inverse = invert(model.carriers, V)
-    if V_inverse.min() < -1e-9 * abs(V_inverse).max():
-        raise _grows_by_itself(model, V)
-
-    r0 = float(spectral_radius(F @ V_inverse))
-    _check_threshold(model, r0, F - V)
-    if not model.depends_on_time:
-        _question_healthy_stability(model, values, state)
-    return Linearisation(tuple(state), F, V, V_inverse, r0)
-
-
-def spectral_radius(matrices: np.ndarray) -> np.ndarray:
-    """The largest size of an eigenvalue, for one matrix or a stack of them."""
-    return np.abs(np.linalg.eigvals(matrices)).max(axis=-1)
-
-
-def invert(names: Sequence[str], V: np.ndarray) -> np.ndarray:
-    """The inverse of V, or an error that names the compartments without a way out."""
-    # Each column is scaled to 1, so that a slow exit beside a fast one still counts.
-    scaled = V / np.maximum(abs(V).max(axis=0), 1e-300)
-    if np.linalg.matrix_rank(scaled) < len(names):
-        # Whoever stays for ever piles up in the compartments of V's null vector.
-        pile = abs(np.linalg.svd(scaled)[2][-1])
-        raise no_exit([name for name, size in zip(names, pile, strict=True) if size > 1e-8])
-    return np.linalg.inv(V)
-
-
-def no_exit(trapped: Sequence[str]) -> ValueError:
-    """The refusal for infected compartments that people never leave."""
-    return ValueError(
-        f"V is singular: people in {', '.join(trapped)} never leave infection. Give them an exit "
-        "with a rate above 0, or leave them out of `infected` if they infect nobody."
-    )
-
-
-def _check_slopes(model: Model, flows: list[Flow], slopes: np.ndarray) -> None:
-    """Each flow must be smooth at the state, point forwards, and stop without infection."""
-    compartments = model.compartments
-    is_sick = np.isin(compartments, model.carriers)
-    for flow, row in zip(flows, slopes, strict=True):
-        described = f"The flow from {flow.source or 'outside'} to {flow.target or 'outside'}"
-        if not np.isfinite(row[is_sick]).all():
-            raise ValueError(
-                f"{described} has no finite slope at the infection-free state. Either its rate "
-                "divides by zero (is a group empty in `at`, or a parameter 0?), or it has a power "
-                "of the infected below 1, for which R0 is infinite."
-            )
-        rounding = ROUNDING * abs(row[is_sick]).max()
-        if flow.source in model.carriers:
-            backwards = row[compartments.index(flow.source)] < -rounding
-        else:
-            backwards = flow.source is not None and row[is_sick].min() < -rounding
-        if backwards:
-            raise ValueError(
-                f"{described} has a negative rate with these values, so there is no R0. "
-                "Is a share or an efficacy above 1?"
-            )
-        feeding = ~is_sick & (abs(row) > rounding)
-        if feeding.any():
-            name = compartments[feeding.argmax()]
-            raise ValueError(
-                f"{described} runs without infection as soon as anyone is in {name}. If people in "
-                f"{name} carry the infection, add it to `infected`."
-            )
-
-
-def _check_signs(names: Sequence[str], F: np.ndarray, V: np.ndarray) -> None:
-    """No infected person may lower the inflow to another infected compartment."""
-    between = V - np.diag(np.diag(V))
-    wrong = (-ROUNDING * abs(F).max() > F) | (between > ROUNDING * abs(V).max())
-    if wrong.any():
-        target, source = np.argwhere(wrong)[0]
-        raise ValueError(
-            f"With these values, people in {names[source]} give {names[target]} a negative rate "
-            "of inflow, so there is no R0. Is a share or an efficacy above 1?"
-        )
-
-
-def _grows_by_itself(model: Model, V: np.ndarray) -> ValueError:
-    eigenvalues, vectors = np.linalg.eig(V)
-    name = model.carriers[abs(vectors[:, eigenvalues.real.argmin()]).argmax()]
-    every_entry = [flow.link for flow in structure.entries(model.all_flows, model.carriers)]
-    return ValueError(
-        f"V⁻¹ has negative entries: {name} grows even without new infections. Count the flow that "
-        f"makes it grow as one, as in new_infections={list(dict.fromkeys(every_entry))}."
-    )
-
-
-def _check_threshold(model: Model, r0: float, block: np.ndarray) -> None:
-    """R0 - 1 must have the sign of the growth rate.
-
-    Nothing uninfected feeds the infected, as `_check_slopes` has shown. So the full Jacobian is
-    block triangular, and F - V holds all of its eigenvalues that concern the infection.
-    """
-    growth = np.linalg.eigvals(block).real.max()
-    is_clear = abs(r0 - 1) > 1e-6 and abs(growth) > 1e-9 * abs(block).max()
-    if is_clear and (r0 > 1) != (growth > 0):
-        raise ValueError(
-            f"This split into F and V gives R0 = {r0:.4g}, yet infection grows at rate "
-            f"{growth:.4g} in {', '.join(model.carriers)}. Choose another with `new_infections`."
-        )
-
-
-def _question_healthy_stability(
-    model: Model, values: Mapping[str, float], state: Sequence[float]
-) -> None:
+def _question_stability(model: Model, values: Values, state: np.ndarray) -> None:
     """Warn if the state is an equilibrium that people would leave even without infection."""
-    counts = dict(zip(model.compartments, state, strict=True))
-    for population in healthy.populations(model):
-        if not population.flows:
-            continue
-        own_counts = np.array([counts[name] for name in population.names])
-        motion = population.equations.motion(own_counts, values)
-        if not np.isfinite(motion.jacobian).all() or not motion.is_at_rest(1e-9):
-            continue
-        if np.linalg.eigvals(motion.jacobian).real.max() > 1e-7 * abs(motion.jacobian).max():
+    for population in disease_free.populations(model):
+        motion = population.motion(state[..., population.columns], values)
+        resting = motion.jacobian[motion.is_at_rest() & np.isfinite(motion.jacobian).all()]
+        growth = np.linalg.eigvals(resting).real.max(axis=-1)
+        if (growth > 1e-7 * abs(resting).max(axis=(-2, -1))).any():
             doubt(
                 f"This state is unstable even without infection: {', '.join(population.names)} "
                 "move away from it, so R0 < 1 does not make it last. Give another state as `at`."
             )
 
 
-def _question_given_mix(model: Model, values: Mapping[str, float], given: Linearisation) -> None:
-    """Warn if people leave the given mix of classes even without infection, and R0 moves too."""
-    counts = dict(zip(model.compartments, given.state, strict=True))
-    moved: list[str] = []
-    for population in healthy.populations(model):
-        start = tuple(counts[name] for name in population.names)
-        if len(start) == 1 or not any(start):
-            continue
-        try:
-            end = np.array(fate(population, own_values(population, values), start).state)
-        except ValueError:
-            continue  # there is no other state to offer
-        end *= sum(start) / (end.sum() or 1)
-        if not np.allclose(start, end, rtol=ROUNDED_BY_HAND, atol=0):
-            counts.update(zip(population.names, end, strict=True))
-            moved += population.names
-    if not moved:
-        return
-    try:
-        settled = linearise_at(model, values, list(counts.values()))
-    except ValueError:
-        return
-    if not np.isclose(given.r0, settled.r0, rtol=ROUNDED_BY_HAND):
+def _question_decline(model: Model, values: Values, state: np.ndarray) -> None:
+    """Warn if R0 is taken at the starting size of a population that dies out beside another."""
+    declining, lasting = [], []
+    for population in disease_free.populations(model, for_r0=False):
+        counts = state[population.columns]
+        if growth_rate(population.motion(counts, values), counts) >= 0:
+            lasting += population.names
+        elif not disease_free.is_extinct(counts):
+            declining += population.names
+    if declining and lasting:
         doubt(
-            f"`at` is not at rest: even without infection, the mix of {', '.join(moved)} changes, "
-            "and R0 with it. This R0 holds for that moment only. For the threshold, leave `at` "
-            "out or give the state that `equilibria` lists first."
+            f"Even without infection, {', '.join(declining)} will die out. R0 is taken at the "
+            "starting size, so it holds only at first. For any other size, pass `at`."
         )
 
 
-def _ask_for_sizes(model: Model, first: InfectionFree, second: InfectionFree) -> OpenChoice:
-    differs = ~np.isclose(first.state, second.state, rtol=1e-9, atol=0)
-    names = [name for name, varies in zip(model.compartments, differs, strict=True) if varies]
-    example = dict.fromkeys(names[:4], 1000)
-    return OpenChoice(
-        f"R0 depends on the size of {', '.join(names)}, which the model leaves open. "
-        f"Give the infection-free state, as in at={example}."
-    )
-
-
-def _question_drained_state(model: Model, found: InfectionFree) -> None:
+def _question_one_way_flows(model: Model, values: Values, state: np.ndarray) -> None:
     """Warn if R0 is taken before a move that leaves people open to infection in another way."""
-    if found.state == found.limit:
-        return
-    before, after = [], []
-    for name, first, last in zip(model.compartments, found.state, found.limit, strict=True):
-        if first and not last:
-            before.append(name)
-        if last and not first and name in healthy.susceptibles(model):
-            after.append(name)
-    if after:
-        doubt(
-            f"R0 is taken with people still in {', '.join(before)}, although in time they all move "
-            f"on to {', '.join(after)}. For any other state, pass `at`."
-        )
+    for flow in disease_free.one_way_flows(model):
+        if flow.target in disease_free.susceptibles(model):
+            rates, _ = Equations(model.compartments, [flow]).rates.at(state, values)
+            if rates.any():
+                doubt(
+                    f"R0 is taken with people still in {flow.source}, although in time they move "
+                    f"on to {flow.target} for good. For any other state, pass `at`."
+                )
+
+
+def _question_given_state(
+    model: Model, values: Values, given: disease_free.Given, result: Linearisation
+) -> None:
+    """Warn if, without infection, the given mix changes or a population dies, and R0 moves too."""
+    counts = dict(zip(model.compartments, given, strict=True))
+    settled = result.state.copy()
+    moved: list[str] = []
+    try:
+        for population in disease_free.populations(model):
+            start = np.array([counts[name] or 0 for name in population.names])
+            if start.any():
+                end = disease_free.long_run(population, values, counts)
+                resized = end * start.sum() / np.maximum(end.sum(axis=-1, keepdims=True), 1e-300)
+                end = np.where(disease_free.is_extinct(end), end, resized)
+                if not agree(start, end, ROUNDED_BY_HAND).all():
+                    settled[..., population.columns] = end
+                    moved += population.names
+        if (
+            not moved
+            or agree(result.r0, linearise_at(model, values, settled).r0, ROUNDED_BY_HAND).all()
+        ):
+            return
+    except ValueError:
+        return  # there is no other state to offer
+    doubt(
+        f"`at` is not at rest: even without infection, the number or the mix of {', '.join(moved)} "
+        "changes, and R0 with it. This R0 holds for that moment only. For the threshold, leave "
+        "them out of `at`, or give the state that `equilibria` lists first."
+    )

@@ -8,14 +8,17 @@ import pandas as pd
 import sympy as sp
 from scipy.linalg import eig
 
-from epi_helpers.analysis import conventions
 from epi_helpers.analysis import r0_formula as formulas
-from epi_helpers.analysis.linearisation import linearise
+from epi_helpers.analysis.disease_free import EXTINCT
+from epi_helpers.analysis.linearisation import linearise, linearise_checked
 from epi_helpers.model.errors import public
 from epi_helpers.model.flows import Flow
 from epi_helpers.model.latex import latex
 from epi_helpers.model.model import Model
-from epi_helpers.model.validation import Values
+from epi_helpers.model.validation import Values, number
+
+# Arrays are taken in batches, each with at most about this many slopes.
+SLOPES_PER_BATCH = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -106,16 +109,16 @@ def next_generation(
     [1/sigma,       0],
     [1/gamma, 1/gamma]])
     """
-    state: tuple[Any, ...]
+    state: Any
     if params is None:
-        counts = formulas.checked_state(model, at)
-        state, F, V = formulas.linearised(model, counts)
-        V_inverse, K = formulas.inverse_and_product(model, counts)
+        given = formulas.checked_state(model, at)
+        state, F, V = formulas.linearised(model, given)
+        V_inverse, K = formulas.inverse_and_product(model, given)
         # Copies, because the originals are cached.
-        F, V, V_inverse, K = (sp.Matrix(matrix) for matrix in (F, V, V_inverse, K))
+        F, V, V_inverse, K = map(sp.Matrix, (F, V, V_inverse, K))
     else:
-        found = linearise(model, params, at)
-        state, F, V, V_inverse = found.state, found.F, found.V, found.V_inverse
+        counts, F, V, V_inverse, _ = linearise(model, params, at)
+        state = np.where(counts < EXTINCT, 0, counts).tolist()
         K = F @ V_inverse
     new_infections, transitions = formulas.split_equations(model)
     return NextGeneration(
@@ -134,9 +137,9 @@ def next_generation(
 @overload
 def r0(model: Model, params: None = None, at: Values | None = None) -> sp.Expr: ...
 @overload
-def r0(model: Model, params: Values, at: Values | None = None) -> float: ...
+def r0(model: Model, params: Values, at: Values | None = None) -> Any: ...
 @public
-def r0(model: Model, params: Values | None = None, at: Values | None = None) -> sp.Expr | float:
+def r0(model: Model, params: Values | None = None, at: Values | None = None) -> Any:
     """The basic reproduction number: how many people one case infects before anyone else is ill.
 
     A small outbreak grows if R0 is above 1, and fades if it is below. `next_generation` shows the
@@ -148,15 +151,17 @@ def r0(model: Model, params: Values | None = None, at: Values | None = None) -> 
     model : Model
         The model.
     params : dict, optional
-        A value for each parameter. Leave it out to get the formula.
+        A value for each parameter. Leave it out to get the formula. Any of the values may be
+        arrays, such as those of `draw` or of ``numpy.meshgrid``, and they are broadcast together.
     at : dict, optional
         The infection-free state, as ``{compartment: count}``. It is needed only if R0 depends on
-        sizes that the model leaves open, and an error says so.
+        sizes that the model leaves open, and an error says so. A population that it leaves out,
+        and whose size the model settles, has that size.
 
     Returns
     -------
-    sympy.Expr or float
-        The formula without `params`, and its value with them.
+    sympy.Expr, float or numpy.ndarray
+        The formula without `params`, and its value with them: an array, if any of them is one.
 
     Examples
     --------
@@ -166,11 +171,51 @@ def r0(model: Model, params: Values | None = None, at: Values | None = None) -> 
     beta/gamma
     >>> eh.r0(sir, {"beta": 0.5, "gamma": 0.25})
     2.0
+    >>> eh.r0(sir, {"beta": [0.5, 1], "gamma": [[0.25], [0.5]]}).tolist()
+    [[2.0, 4.0], [1.0, 2.0]]
     """
     if params is None:
-        counts = formulas.checked_state(model, at)
-        return conventions.remember(formulas.r0_formula(model, counts), model, counts)
-    return linearise(model, params, at).r0
+        return formulas.r0_formula(model, formulas.checked_state(model, at))
+    given = model.ordered_parameters(params)
+    arrays = {}
+    for name, value in given.items():
+        entries = np.asarray(value, object)
+        if entries.ndim and entries.size:
+            arrays[name] = np.vectorize(number, [float])(name, entries, name in model.signed)
+    # The single values are checked as always, with 0 standing in for the arrays.
+    values = model.parameter_values(given | dict.fromkeys(arrays, 0))
+    if arrays:
+        return _r0_of_arrays(model, values, arrays, at)
+    return linearise_checked(model, values, at).r0
+
+
+def _r0_of_arrays(
+    model: Model, values: dict[str, float], arrays: dict[str, np.ndarray], at: Values | None
+) -> np.ndarray:
+    """R0 with `arrays` in place of some of the `values`."""
+    try:
+        points = np.stack(np.broadcast_arrays(*arrays.values()), axis=-1)
+    except ValueError:
+        shapes = {name: array.shape for name, array in arrays.items()}
+        raise ValueError(
+            f"The arrays must have equal lengths, or shapes that broadcast, but they have {shapes}."
+        ) from None
+
+    most_points = 1 + SLOPES_PER_BATCH // (len(model.all_flows) * len(model.compartments))
+
+    def of_batch(batch: np.ndarray) -> np.ndarray:
+        if len(batch) <= most_points:
+            columns = dict(zip(arrays, batch.T, strict=True))
+            try:
+                return linearise_checked(model, values | columns, at).r0
+            except ValueError as refusal:
+                if len(batch) == 1:
+                    where = ", ".join(f"{name} = {one[0]:g}" for name, one in columns.items())
+                    raise ValueError(f"At {where}: {refusal}") from None
+        # Halving bounds the memory used, and finds the point that is refused.
+        return np.concatenate([of_batch(half) for half in np.array_split(batch, 2)])
+
+    return of_batch(points.reshape(-1, len(arrays))).reshape(points.shape[:-1])
 
 
 @overload
@@ -231,8 +276,8 @@ def _route_formulas(steps: NextGeneration) -> dict[str, sp.Expr]:
 def _route_values(steps: NextGeneration) -> pd.Series:
     eigenvalues, left, right = eig(steps.K, left=True)
     largest = eigenvalues.real.argmax()
-    # A typical generation has the mix of cases `mix`, and each case is worth its `worth`.
-    worth, mix = left[:, largest].real, right[:, largest].real
-    parts = (worth @ steps.F) * (steps.V_inverse @ mix) / (worth @ mix or 1)
+    # The right eigenvector is a typical generation's mix of cases, and the left their weights.
+    weights, mix = left[:, largest].real, right[:, largest].real
+    parts = (weights @ steps.F) * (steps.V_inverse @ mix) / (weights @ mix or 1)
     is_infectious = np.any(steps.F != 0, axis=0)
     return pd.Series(parts + 0.0, index=steps.infected, dtype=float)[is_infectious]

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from epi_helpers.analysis.healthy import NoThreshold
+from epi_helpers.analysis.disease_free import NoThreshold
 from epi_helpers.analysis.linearisation import linearise
 from epi_helpers.model.errors import public
 from epi_helpers.model.events import Changes, Pulses, read_changes
@@ -94,9 +94,9 @@ def run_scenarios(
     -------
     dict of Run
         By name. Each has its `params`, `initial` state, `changes` and `pulses`, its `curve`, and
-        the sum of the `infected` compartments on each day. Its `r0` is that of `params`, before any
-        change. With seasons or imported cases there is no R0: `r0` is NaN, and `why_no_r0` says
-        why.
+        the number `infected` on each day, without bacteria or free virus. Its `r0` is that of day
+        0, before any change, whether in `changes` or written as ``(t > 30)``. With seasons or
+        imported cases there is no R0: `r0` is NaN, and `why_no_r0` says why.
 
     Examples
     --------
@@ -119,8 +119,8 @@ def run_scenarios(
         curve = simulate(model, rates, counts, days, all_changes, step=step, pulses=pulses)
         state = model.state_vector(counts)
         try:
-            found = linearise(model, rates, at, like=state)
-            r0, infection_free, why_no_r0 = found.r0, found.state, ""
+            found = linearise(model.on_day(0, rates), rates, at, like=state)
+            r0, infection_free, why_no_r0 = found.r0, tuple(found.state.tolist()), ""
         except NoThreshold as refusal:
             r0, infection_free, why_no_r0 = math.nan, (), str(refusal)
         runs[name] = Run(
@@ -128,7 +128,7 @@ def run_scenarios(
             initial=dict(zip(model.compartments, state, strict=True)),
             r0=r0,
             curve=curve,
-            infected=curve[model.infected].sum(axis=1),
+            infected=curve[list(model.infected_people)].sum(axis=1),
             model=model,
             infection_free=infection_free,
             changes=all_changes,
@@ -178,7 +178,7 @@ def _is_in_fractions(run: Run) -> bool:
 
 @public
 def summarise(runs: Mapping[str, Run], below: float | None = None) -> pd.DataFrame:
-    """A table that compares scenarios, counting all the infected together.
+    """A table that compares scenarios, counting all the infected people together.
 
     Parameters
     ----------
@@ -194,7 +194,8 @@ def summarise(runs: Mapping[str, Run], below: float | None = None) -> pd.DataFra
         A row for each scenario: its `R0`, the `peak` and the `peak day`, the number infected
         `on the last day`, and the `end day`. A curve that never falls has no peak day, and one
         that is still rising has no peak either. A column `note` appears if such a gap, or a
-        missing R0, needs explaining.
+        missing R0, needs explaining, or if the infected are of several species. Bacteria and free
+        virus are never counted.
 
     Examples
     --------
@@ -220,7 +221,7 @@ def _summary_row(run: Run, below: float | None) -> dict[str, object]:
     end, why_no_end = end_of(run, run.infected, below)
     if why_no_end:
         why_no_end += " Give one, as in below=1e-6."
-    notes = [run.why_no_r0, why_no_peak(top), why_no_end]
+    notes = [run.why_no_r0, why_no_peak(top), why_no_end, note_on_pooling(run.model)]
     return {
         "R0": run.r0,
         "peak": math.nan if top.rising else top.height,
@@ -229,6 +230,14 @@ def _summary_row(run: Run, below: float | None) -> dict[str, object]:
         "end day": end,
         "note": " ".join(filter(None, notes)),
     }
+
+
+def note_on_pooling(model: Model) -> str:
+    """Say so if the number infected adds up separate populations, such as people and mosquitoes."""
+    groups = [" + ".join(group) for group in model.infected_groups]
+    if len(groups) < 2:
+        return ""
+    return f"The infected add up separate populations: {' and '.join(groups)}."
 
 
 def _as_days(column: pd.Series) -> pd.Series:

@@ -1,7 +1,7 @@
-"""Jacobians, characteristic polynomials and the Routh-Hurwitz test."""
+"""Stability by hand: Jacobians, characteristic polynomials, Routh-Hurwitz and proofs of sign."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, overload
 
@@ -9,10 +9,13 @@ import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from epi_helpers.model.compile import evaluator
-from epi_helpers.model.errors import public
+from epi_helpers.analysis.dynamics import Equations
+from epi_helpers.model.errors import doubt, public
 from epi_helpers.model.model import Model
 from epi_helpers.model.validation import Values, named
+
+# An eigenvalue or a root below this share of the largest cannot be told from 0.
+ZERO = 1e-13
 
 
 @overload
@@ -58,11 +61,15 @@ def jacobian(
         return _symbolic_jacobian(model, at)
     if at is None:
         raise ValueError("A numeric Jacobian needs the state: pass `at`.")
-    entries = _jacobian_entries(model)(model.counts(at), model.parameter_values(params))
-    if not np.isfinite(entries).all():
-        raise ValueError("The Jacobian is not finite at this state: a rate divides by zero.")
-    size = len(model.symbols)
-    return entries.reshape(size, size) + 0.0  # which turns -0.0 into 0.0
+    values = model.parameter_values(params) | {"t": 0}
+    equations = all_equations(model.on_day(0, params))
+    matrix = equations.motion(np.array(model.counts(at)), values).jacobian
+    if not np.isfinite(matrix).all():
+        raise ValueError(
+            "The Jacobian is not finite at this state: a rate divides by zero, or has a power "
+            "below 1 of a compartment that is empty."
+        )
+    return matrix + 0.0  # which turns -0.0 into 0.0
 
 
 def _symbolic_jacobian(model: Model, at: Values | None) -> sp.Matrix:
@@ -74,12 +81,14 @@ def _symbolic_jacobian(model: Model, at: Values | None) -> sp.Matrix:
     for symbol in model.symbols:
         count = given.get(symbol.name, 0)
         state[symbol] = count if isinstance(count, sp.Expr) else model.expand(str(count))
-    return matrix.xreplace(state).applyfunc(sp.factor)
+    # SymPy gives the slope of I^p as p*I^p/I, which would be 0/0 at I = 0.
+    return matrix.applyfunc(sp.powsimp).xreplace(state).applyfunc(sp.factor)
 
 
 @functools.lru_cache(maxsize=128)
-def _jacobian_entries(model: Model) -> Callable[..., np.ndarray]:
-    return evaluator(model, list(jacobian(model)))
+def all_equations(model: Model) -> Equations:
+    """The equations of all the compartments."""
+    return Equations(model.compartments, model.all_flows)
 
 
 @public
@@ -137,7 +146,8 @@ def routh_hurwitz(coefficients: Sequence[float | sp.Expr] | np.ndarray) -> Routh
     -------
     RouthHurwitz
         `matrix` is the Hurwitz matrix and `minors` is ``[H1, ..., Hn]``. `stable` is True or
-        False, or None if the coefficients hold symbols.
+        False, or None if it depends on the values of symbols. If rounding cannot tell the rightmost
+        root from 0, or from the imaginary axis, `stable` is False and a warning says why.
 
     Examples
     --------
@@ -146,14 +156,28 @@ def routh_hurwitz(coefficients: Sequence[float | sp.Expr] | np.ndarray) -> Routh
     >>> test.minors, test.stable
     ([6.0, 60.0, 360.0], True)
     """
-    matrix = _hurwitz_matrix(_exact_and_monic(coefficients))
+    exact = _exact_and_monic(coefficients)
+    matrix = _hurwitz_matrix(exact)
     minors = []
     for size in range(1, matrix.rows + 1):
-        minors.append(matrix[:size, :size].det(method="domain-ge"))
-    if matrix.free_symbols:
-        return RouthHurwitz(matrix, [sp.factor(minor) for minor in minors], None)
-    stable = all(minor > 0 for minor in minors)
-    return RouthHurwitz(matrix, [float(minor) for minor in minors], stable)
+        minors.append(sp.factor(matrix[:size, :size].det(method="domain-ge")))
+
+    stable = None
+    is_marginal = sp.factor(exact[-1]) == 0
+    if not matrix.free_symbols:
+        stable = all(minor > 0 for minor in minors)
+        minors = [float(minor) for minor in minors]
+        if any(isinstance(written, float | sp.Float) for written in coefficients):
+            roots = np.roots(np.array(exact, float))
+            is_marginal |= abs(roots.real.max()) <= ZERO * abs(roots).max()
+    if is_marginal:
+        stable = False
+        doubt(
+            "A root is 0, or has real part 0 to within rounding, so the polynomial is not stable. "
+            "A closed population always has such a root, because its total is conserved. To test "
+            "the other roots, leave out the last coefficient, or use `equilibria`."
+        )
+    return RouthHurwitz(matrix, minors, stable)
 
 
 def _exact_and_monic(coefficients: Sequence[float | sp.Expr] | np.ndarray) -> list[sp.Expr]:
@@ -185,3 +209,44 @@ def _hurwitz_matrix(coefficients: list[sp.Expr]) -> sp.Matrix:
             if 0 <= index <= degree:
                 matrix[row, column] = coefficients[index]
     return matrix
+
+
+@public
+def sign(expression: sp.Expr | float) -> int | None:
+    """The sign of an expression, if it is the same for all positive values of the symbols.
+
+    The answer is a proof. The expression is put over one denominator, and each factor above and
+    below the line must have terms of one sign only.
+
+    Parameters
+    ----------
+    expression : sympy.Expr
+        A formula, such as one from ``model.expand`` or `r0`.
+
+    Returns
+    -------
+    int or None
+        1, -1 or 0. None means that this test cannot tell: the sign may vary, or may only need
+        another proof.
+
+    Examples
+    --------
+    >>> import sympy as sp
+    >>> import epi_helpers as eh
+    >>> gamma, mu = sp.symbols("gamma mu")
+    >>> eh.sign(1 - gamma / (gamma + mu))
+    1
+    >>> print(eh.sign(gamma - mu))
+    None
+    """
+    expression = sp.sympify(expression, strict=True)
+    positive = {symbol: sp.Dummy(positive=True) for symbol in expression.free_symbols}
+    numerator, denominator = sp.fraction(sp.together(expression.xreplace(positive)))
+    product = sp.S.One
+    for factor in sp.Mul.make_args(numerator) + sp.Mul.make_args(denominator):
+        factor_sign = sp.sign(factor)
+        # Expanding is slow, so it is kept for the factors whose sign is not plain.
+        if not factor_sign.is_Integer:
+            factor_sign = sp.sign(sp.expand(factor))
+        product *= factor_sign
+    return int(product) if product.is_Integer else None

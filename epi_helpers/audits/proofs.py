@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from epi_helpers.analysis.signs import sign
+from epi_helpers.analysis.stability import sign
 from epi_helpers.model.model import Model
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import sympy as sp
 
+from epi_helpers.analysis.linearisation import infected_flows
 from epi_helpers.analysis.sensitivity import Ranges
 from epi_helpers.cases.fit_result import Fit
 from epi_helpers.cases.forecast import score_forecast
@@ -14,7 +15,7 @@ from epi_helpers.cases.intervals import METHODS, Interval, Uncertainty
 from epi_helpers.cases.meanings import are_likelier_as_new_cases, question_first_total
 from epi_helpers.cases.misfit import signs_of_misfit
 from epi_helpers.cases.observations import BLANKS, Observer, recorded
-from epi_helpers.cases.predictions import TIME, Predictor, Reports, drifting_flows
+from epi_helpers.cases.predictions import Predictor, Reports
 from epi_helpers.cases.search import Surface, central_slopes, maximise_likelihood, parts_of
 from epi_helpers.cases.targets import Counts, Observe, Target, read_targets
 from epi_helpers.cases.timeline import Timeline, When, plain_index
@@ -109,7 +110,7 @@ def fit(
 
         - `estimates`: a table of each `estimate`, the `low` and `high` ends of its interval, and
           whether it is `determined` by the data.
-        - `r0`: the same table for R0, from day 0 and from each change day.
+        - `r0`: the same table for R0, from day 0 and from each day on which a rate jumps.
         - `counts`: each observation with its expected value, 95% band and deviance residual.
         - `forecast`: the mean error on the held-out days, beside that of a naive forecast.
         - `dispersion`: the k in variance = mean + k mean². For least squares, the variance.
@@ -155,7 +156,8 @@ def fit(
     best = maximise_likelihood(surface, max(whole_days("starts", starts, 0), 1))
     uncertainty = Uncertainty(surface, best, intervals)
     r0_notes: list[str] = []
-    reproduction = _r0_table(predictor, uncertainty, r0_notes)
+    periods = predictor.periods(unknowns.scale.guess(best), last_day)
+    reproduction = _r0_table(predictor, periods, uncertainty, r0_notes)
     estimates = pd.DataFrame(uncertainty.inputs, index=unknowns.scale.names)
     for name in estimates.index[~estimates["determined"]]:
         notes.append(
@@ -263,12 +265,17 @@ def _question_totals(
         notes.extend(target.about(remark) for remark in remarks)
 
 
-def _r0_table(predictor: Predictor, uncertainty: Uncertainty, notes: list[str]) -> pd.DataFrame:
+def _r0_table(
+    predictor: Predictor, periods: dict[float, Model], uncertainty: Uncertainty, notes: list[str]
+) -> pd.DataFrame:
     """R0 in each period, with its interval."""
-    rows = []
+    rows, names = [], []
     try:
-        for day in predictor.unknowns.first_days():
-            rows.append(uncertainty.of_r0(functools.partial(predictor.r0_on, day)))
+        for day, model in periods.items():
+            rows.append(uncertainty.of_r0(functools.partial(predictor.r0_on, day, model)))
+            # If the rates drift, a value holds on its first day alone.
+            word = "on" if infected_flows(model).depends_on_time else "from"
+            names.append(f"R0 {word} day {round(day, 2):g}")
     except ValueError as error:
         # A model without an R0 can still be fitted.
         notes.append(f"No R0 is reported. {error}")
@@ -276,14 +283,14 @@ def _r0_table(predictor: Predictor, uncertainty: Uncertainty, notes: list[str]) 
         return pd.DataFrame(columns=Interval._fields).astype(Interval.__annotations__)
 
     uncertainty.follow_any_ridge(rows)
-    table = pd.DataFrame(rows, index=predictor.r0_names())
+    table = pd.DataFrame(rows, index=names)
     for name in table.index[~table["determined"]]:
         notes.append(
             f"The data do not determine {name}: very different values fit about as well, or the "
             "ranges in `free` set its limits. Fix an input that is known from elsewhere."
         )
-    for flow in drifting_flows(predictor.model):
-        if any(wave.has(TIME) for wave in flow.rate.atoms(sp.sin, sp.cos)):
+    for flow in infected_flows(predictor.model).flows:
+        if any(wave.has(sp.Symbol("t")) for wave in flow.rate.atoms(sp.sin, sp.cos)):
             notes.append(
                 "The rates go in cycles, so R0 is that of a single day's rates. It does not tell "
                 "whether the infection persists: simulate the fitted model to see that."

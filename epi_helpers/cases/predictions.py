@@ -1,24 +1,18 @@
 """What a model predicts for a guess at the unknowns: the reported counts, and R0."""
 
-import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-import sympy as sp
 
-from epi_helpers.analysis.next_generation import r0
+from epi_helpers.analysis.linearisation import linearise_checked
 from epi_helpers.cases.targets import Target
 from epi_helpers.cases.unknowns import Inputs, Unknowns, reporting_of
-from epi_helpers.model.flows import Flow
 from epi_helpers.model.model import Model
 from epi_helpers.model.validation import Values
+from epi_helpers.solve.schedule import stages
 from epi_helpers.solve.simulate import only_the_rows_matter, simulate
-
-TIME = sp.Symbol("t")
-# The parameter that stands for t in a model whose rates are held still.
-MOMENT = sp.Symbol("moment_of_R0")
 
 
 class Reports:
@@ -70,20 +64,23 @@ class Predictor:
             means.append(self.reported_share(target, guess) * true_counts)
         return np.maximum(np.concatenate(means), 0)
 
-    def r0_names(self) -> list[str]:
-        """A label for each period. If the rates drift, a value holds on its first day alone."""
-        word = "on" if drifting_flows(self.model) else "from"
-        return [f"R0 {word} day {day}" for day in self.unknowns.first_days()]
+    def periods(self, guess: Values, last_day: int) -> dict[float, Model]:
+        """Day 0 and each day on which a rate jumps, with the model that holds from then on."""
+        rates, _, changes = self.inputs(guess)
+        schedule = stages(self.model, self.model.parameter_values(rates), changes, last_day)
+        days = sorted({*self.unknowns.first_days(), *(day for day, _ in schedule)})
+        return {day: self.model.on_day(day, self._rates_on(day, guess)) for day in days}
 
-    def r0_on(self, day: int, guess: Values) -> float:
-        """R0 with the rates that are in force on `day`."""
+    def r0_on(self, day: float, model: Model, guess: Values) -> float:
+        """R0 in one of the `periods`, with the rates of its first day."""
+        return linearise_checked(model, self._rates_on(day, guess) | {"t": day}, self.at).r0
+
+    def _rates_on(self, day: float, guess: Values) -> dict[str, float]:
         rates, _, changes = self.inputs(guess)
         for change_day in sorted(changes):
             if change_day <= day:
                 rates |= changes[change_day]
-        if drifting_flows(self.model):
-            return r0(_held_still(self.model), rates | {MOMENT.name: day}, self.at)
-        return r0(self.model, rates, self.at)
+        return self.model.parameter_values(rates)
 
     def reported_share(self, target: Target, guess: Values) -> float:
         """The share of the true count that is reported."""
@@ -93,25 +90,3 @@ class Predictor:
             # The model's own rates already apply it, and it must not count twice.
             return 1
         return guess.get("reporting", self.reporting[target.name])
-
-
-@functools.lru_cache(maxsize=32)
-def drifting_flows(model: Model) -> tuple[Flow, ...]:
-    """The flows into or out of an infected compartment whose rates depend on t."""
-    flows = []
-    for flow in model.all_flows:
-        if set(flow.link).intersection(model.carriers) and flow.rate.has(TIME):
-            flows.append(flow)
-    return tuple(flows)
-
-
-@functools.lru_cache(maxsize=32)
-def _held_still(model: Model) -> Model:
-    """The model with a parameter in place of t, wherever t acts on the infected."""
-    flows = []
-    for flow in model.all_flows:
-        if flow in drifting_flows(model):
-            flow = flow._replace(rate=flow.rate.xreplace({TIME: MOMENT}))
-        flows.append(flow)
-    infections = [flow.link for flow in model.infections]
-    return Model(flows, model.infected, new_infections=infections, signed=sorted(model.signed))

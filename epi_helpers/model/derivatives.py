@@ -1,15 +1,18 @@
-"""Evaluate expressions together with their exact derivatives, at one point.
+"""Evaluate expressions together with their exact derivatives, at one point or at many.
 
 Differentiating a large model with SymPy takes many times longer than solving it. So the rules of
 differentiation are applied to numbers instead, one operation at a time. This is known as
 forward-mode automatic differentiation.
 """
 
+import functools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
+from numpy.typing import ArrayLike
+from scipy.special import xlogy
 
 # Each function of one argument, with its derivative.
 FUNCTIONS: dict[type, tuple[Callable, Callable]] = {
@@ -57,8 +60,13 @@ class Derivatives:
             self._operations.append(operation)
         return self._step_of[expression]
 
-    def at(self, state: np.ndarray, values: Mapping[str, float]) -> tuple[np.ndarray, np.ndarray]:
-        """The value of each expression, and a matrix of derivatives with a row for each."""
+    def at(self, state: ArrayLike, values: Mapping[str, Any]) -> tuple[np.ndarray, np.ndarray]:
+        """The value of each expression, and a matrix of derivatives with a row for each.
+
+        The variables lie along the last axis of `state`. Its other axes, and any arrays among the
+        `values`, stand for many points, and become the first axes of both results.
+        """
+        columns = np.moveaxis(np.asarray(state, float), -1, 0)
         done: list[Dual] = []
         with np.errstate(all="ignore"):
             for kind, detail in self._operations:
@@ -68,37 +76,28 @@ class Derivatives:
                     done.append(_apply(kind, [done[step] for step in detail]))
                 elif detail in self._variables:
                     position = self._variables[detail]
-                    done.append(Dual(state[position], {position: 1.0}))
+                    done.append(Dual(columns[position], {position: 1.0}))
                 else:
                     done.append(Dual(np.float64(values[detail]), {}))
 
-        results = np.zeros(len(self._results))
-        slopes = np.zeros((len(self._results), len(self._variables)))
+        shapes = {done[step].value.shape for step in self._results}
+        points = np.broadcast_shapes(columns.shape[1:], *shapes)
+        results = np.zeros((*points, len(self._results)))
+        slopes = np.zeros((*results.shape, len(columns)))
         for row, step in enumerate(self._results):
-            results[row] = done[step].value
+            results[..., row] = done[step].value
             for position, slope in done[step].slopes.items():
-                slopes[row, position] = slope
+                slopes[..., row, position] = slope
         return results, slopes
 
 
 def _apply(kind: type, parts: list[Dual]) -> Dual:
     if kind is sp.Add:
         return _chain(sum(part.value for part in parts), parts, [1.0] * len(parts))
-    if kind is sp.Mul:
-        product = parts[0]
-        for part in parts[1:]:
-            product = _chain(
-                product.value * part.value, [product, part], [part.value, product.value]
-            )
-        return product
-    if kind is sp.Pow:
-        return _power(*parts)
-    if kind is sp.Max:
-        return _extreme(max, parts)
-    if kind is sp.Min:
-        return _extreme(min, parts)
-    function, derivative = FUNCTIONS[kind]
-    return _chain(function(parts[0].value), parts, [derivative(parts[0].value)])
+    if kind in FUNCTIONS:
+        function, derivative = FUNCTIONS[kind]
+        return _chain(function(parts[0].value), parts, [derivative(parts[0].value)])
+    return functools.reduce(RULES_FOR_TWO[kind], parts)
 
 
 def _chain(value: Any, parts: list[Dual], weights: list[Any]) -> Dual:
@@ -110,23 +109,32 @@ def _chain(value: Any, parts: list[Dual], weights: list[Any]) -> Dual:
     return Dual(value, slopes)
 
 
+def _product(left: Dual, right: Dual) -> Dual:
+    return _chain(left.value * right.value, [left, right], [right.value, left.value])
+
+
 def _power(base: Dual, exponent: Dual) -> Dual:
     value = base.value**exponent.value
-    by_base = 0.0
-    if exponent.value != 0:
-        by_base = exponent.value * base.value ** (exponent.value - 1)
-    by_exponent = 0.0
-    if exponent.slopes and value != 0:
-        by_exponent = value * np.log(base.value)
-    return _chain(value, [base, exponent], [by_base, by_exponent])
+    # An exponent of 0 is not lowered, since the slope of x^0 is 0 even at x = 0.
+    lowered = exponent.value - (exponent.value != 0)
+    by_base = exponent.value * base.value**lowered
+    return _chain(value, [base, exponent], [by_base, xlogy(value, base.value)])
 
 
-def _extreme(choose: Callable, parts: list[Dual]) -> Dual:
+def _extreme(choose: Callable, left: Dual, right: Dual) -> Dual:
     """A min or max. At a corner, the slope is that towards more people, since counts are ≥ 0."""
-    value = choose(part.value for part in parts)
-    tied = [part for part in parts if part.value == value]
+    value = choose(left.value, right.value)
     slopes = {}
-    for part in tied:
-        for position in part.slopes:
-            slopes[position] = choose(other.slopes.get(position, 0.0) for other in tied)
+    for position in left.slopes | right.slopes:
+        both = left.slopes.get(position, 0.0), right.slopes.get(position, 0.0)
+        of_chosen = np.where(left.value == value, *both)
+        slopes[position] = np.where(left.value == right.value, choose(*both), of_chosen)
     return Dual(value, slopes)
+
+
+RULES_FOR_TWO: dict[type, Callable[[Dual, Dual], Dual]] = {
+    sp.Mul: _product,
+    sp.Pow: _power,
+    sp.Max: functools.partial(_extreme, np.maximum),
+    sp.Min: functools.partial(_extreme, np.minimum),
+}

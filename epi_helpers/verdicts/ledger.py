@@ -11,6 +11,7 @@ import pandas as pd
 import sympy as sp
 
 from epi_helpers.analysis import conventions
+from epi_helpers.analysis.r0_formula import model_of
 from epi_helpers.analysis.scenarios import Run
 from epi_helpers.display.text import Shown
 from epi_helpers.model.errors import doubt, public
@@ -243,7 +244,8 @@ class Ledger:
         at : dict, optional
             Values to try first, so that a counterexample uses realistic numbers.
         model : Model, optional
-            The model whose R0 `derived` is. Only needed if you have rewritten what `r0` returned.
+            The model whose R0 `derived` is. It is needed unless `derived` is the very object that
+            `r0` returned: after any rewriting, even one that gives an equal formula.
 
         Returns
         -------
@@ -620,7 +622,9 @@ class Ledger:
             self.leave_unchecked(name, run.why_no_r0)
             return
         others = itertools.chain(
-            conventions.other_values(run.model, run.params, run.infection_free),
+            conventions.other_values(
+                run.model.on_day(0, run.params), run.params, run.infection_free
+            ),
             sizes.value_on_day_0(run),
         )
         where = sizes.note_on_sizes(run)
@@ -731,7 +735,7 @@ def _allowing_conventions(
     comparison: Comparison, derived: Formula, model: Model | None
 ) -> Comparison:
     """Withdraw a counterexample if the two formulas are both R0, in different conventions."""
-    source = conventions.origin(derived, model)
+    source = model_of(derived, model)
     if source is None or comparison.printed.shape != (1, 1):
         return comparison
     note = conventions.of_formula(comparison.printed[0, 0], comparison.derived[0, 0], *source)

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from epi_helpers import __version__
-from epi_helpers.analysis.scenarios import Run, end_of
+from epi_helpers.analysis.scenarios import Run, end_of, note_on_pooling
 from epi_helpers.model.errors import doubt
 from epi_helpers.model.sbml import to_sbml
 from epi_helpers.solve.peaks import highest_point, why_no_peak
@@ -66,7 +66,7 @@ def _scenario_entry(name: str, run: Run, start_date: datetime.date | None) -> di
     """The inputs and results of one scenario."""
     top = highest_point(run.infected)
     end, why_no_end = end_of(run, run.infected)
-    notes = [run.why_no_r0, why_no_peak(top), why_no_end]
+    notes = [run.why_no_r0, why_no_peak(top), why_no_end, note_on_pooling(run.model)]
     return {
         "name": name,
         "parameters": run.params,

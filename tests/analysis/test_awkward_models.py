@@ -56,7 +56,7 @@ def test_prevalence_where_the_susceptibles_have_no_compartment():
     assert counts["infected"] == pytest.approx(300) and np.isnan(counts["prevalence"])
 
 
-def test_a_reservoir_that_grows_by_itself_has_endless_heirs():
+def test_a_reservoir_that_grows_by_itself_gives_an_infinite_number():
     flows = [("S", "I", "S*W/N"), RECOVERY, (None, "W", "I + 0.2*W"), ("W", None, "0.1*W")]
     model, rates = eh.Model(flows, ["I", "W"]), {"gamma": 0.2}
     curve = eh.simulate(model, rates, {"S": 99, "I": 1}, 2)

@@ -9,7 +9,7 @@ import sympy as sp
 from conftest import RATES, SEIR, SIR, TOWN
 
 import epi_helpers as eh
-from epi_helpers.analysis import patience
+from epi_helpers.analysis import r0_formula
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -183,9 +183,9 @@ def test_patches_get_a_formula_or_a_prompt_refusal():
 
 
 def test_symbolic_work_is_stopped_when_its_time_is_up(monkeypatch):
-    monkeypatch.setattr(patience, "SECONDS", 0.05)
+    monkeypatch.setattr(r0_formula, "SECONDS", 0.05)
     refusal = pytest.raises(ValueError, match="The inverse was not found within")
-    with refusal, patience.within_seconds("The inverse", "Use numbers."):
+    with refusal, r0_formula.time_limit("The inverse"):
         sp.Matrix(8, 8, sp.symbols("x:64")).to_DM().to_field().inv()
 
 

@@ -148,3 +148,66 @@ def test_prevalence_is_a_share_of_the_people():
     assert rows["R0"].tolist() == pytest.approx([0.5, 4, 4])
     assert rows["infected"].tolist() == pytest.approx([0, 0, 600])
     assert rows["prevalence"].tolist() == pytest.approx([0, 0, 0.75])
+
+
+def test_the_jacobian_of_a_power_at_zero():
+    model = eh.Model([("S", "I", "beta*S*I^p/N"), ("I", "R", "gamma*I")], ["I"])
+    for p, slope in [(1, 0.3), (2, -0.2)]:
+        assert eh.jacobian(model, RATES | {"p": p}, {"S": 100})[1, 1] == pytest.approx(slope)
+        formula = eh.jacobian(model, at={"S": 100})[1, 1]
+        assert float(formula.subs(RATES | {"p": p})) == pytest.approx(slope)
+    with pytest.raises(ValueError, match="power below 1"):
+        eh.jacobian(model, RATES | {"p": 0.5}, {"S": 100})
+
+
+@pytest.mark.parametrize("beta", np.linspace(0.3, 3, 10))
+def test_a_root_at_zero_is_never_stable(beta):
+    flows = [("S", "I", "beta*S*I/N"), ("I", "R", "gamma*I"), ("R", "S", "R/70")]
+    model, rates = eh.Model(flows, ["I"]), RATES | {"beta": beta}
+    matrix = eh.jacobian(model, rates, eh.equilibria(model, rates, {"S": 1000})[1].state)
+    coefficients = eh.characteristic_polynomial(matrix)
+    with pytest.warns(UserWarning, match="A root is 0.*conserved"):
+        assert eh.routh_hurwitz(coefficients).stable is False
+    assert eh.routh_hurwitz(coefficients[:-1]).stable
+
+
+@pytest.mark.parametrize(
+    "coefficients", [[1, sp.Symbol("a"), 0], [1, 3, 2, 0], np.poly([-0.7, 0.1j, -0.1j])]
+)
+def test_other_roots_on_the_imaginary_axis(coefficients):
+    with pytest.warns(UserWarning, match="not stable"):
+        assert eh.routh_hurwitz(coefficients).stable is False
+
+
+def test_a_bifurcation_keeps_a_name_that_is_also_a_column():
+    model = eh.Model(
+        [("S", "I", "R0*S*I/N"), ("I", "stable", "I/2"), ("stable", "S", "stable/2")], ["I"]
+    )
+    last = eh.bifurcation(model, {}, "R0", [2], at={"S": 800}).iloc[-1]
+    assert [last["R0 (model)"], last["R0"], last["stable (model)"]] == pytest.approx([2, 4, 300])
+    assert last["stable"]
+
+
+@pytest.mark.parametrize("recovered", ["R", "S"])
+def test_one_strain_in_four_regions(recovered):
+    flows = []
+    for i in range(4):
+        flows += [
+            (f"S{i}", f"I{i}", f"S{i}*(I0 + I1 + I2 + I3)/8000"),
+            (f"I{i}", f"H{i}", f"I{i}/5"),
+        ]
+        flows += [(f"H{i}", f"{recovered}{i}", f"H{i}/5")]
+        if recovered == "R":
+            flows += [(f"H{i}", f"D{i}", f"H{i}/50"), (f"I{i}", f"A{i}", f"I{i}/20")]
+    model = eh.Model(flows, [f"{stage}{i}" for stage in "IH" for i in range(4)])
+    found = eh.equilibria(model, {}, at={f"S{i}": 1000 for i in range(4)})
+    expected = {"R": [1000], "S": [1000, 400]}[recovered]
+    assert [one.state["S2"] for one in found] == pytest.approx(expected)
+    assert not found[0].stable
+
+
+def test_people_whom_no_flow_touches_still_count():
+    flows = [("S", "I", "beta*(1 + 8*I/N)*S*I/N"), ("I", "S", "I"), ("S", "V", "nu*S")]
+    found = eh.equilibria(eh.Model(flows, ["I"]), {"beta": 1, "nu": 0}, at={"S": 800, "V": 200})
+    endemic = [one.state["I"] / 1000 for one in found if one.endemic]
+    assert endemic == pytest.approx(sorted(np.roots([-8, 5.4, -0.2])))

@@ -140,3 +140,17 @@ def test_imports_that_are_switched_off_do_no_harm():
 def test_cases_that_do_not_act_alone_are_questioned():
     with pytest.warns(UserWarning, match="far from proportional to I"):
         eh.extinction_probability(SIR, {"beta": 0.5, "gamma": 0.2}, {"S": 1, "I": 1})
+
+
+@pytest.mark.parametrize("treatment", ["0.5*min(I, 3)", "0.5*I/(1 + I/15)", "0.5*min(I, 25)"])
+@pytest.mark.parametrize("cases", [10, 20])
+def test_treatment_that_runs_short_is_questioned(treatment, cases):
+    model = eh.Model([("S", "I", "0.55*S*I/N"), ("I", "R", f"0.1*I + {treatment}")], ["I"])
+    with pytest.warns(UserWarning, match="from I to R is far from proportional to I"):
+        eh.extinction_probability(model, {}, {"S": 10_000, "I": cases})
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_cap_far_above_the_first_cases_does_no_harm():
+    model = eh.Model([("S", "I", "S*I/N"), ("I", "R", "0.1*I + 0.4*min(I, 500)")], ["I"])
+    assert eh.extinction_probability(model, {}, {"S": 10_000, "I": 2}) == pytest.approx(0.25)

@@ -116,3 +116,35 @@ def test_refusals():
         eh.r0(eh.Model([("S", "I", "beta*exp(-t)*S*I/N"), RECOVERY], ["I"]), RATES)
     with pytest.raises(ValueError, match="free of infection"):
         eh.r0(SIR, RATES, TOWN)
+
+
+def test_r0_of_a_grid_is_an_array_of_the_same_shape():
+    model, _ = CLOSED_FORMS["vaccination"]
+    mu, nu = np.meshgrid(np.geomspace(1e-5, 1, 7), np.linspace(0, 0.1, 5))
+    found = eh.r0(model, RATES | {"mu": mu, "nu": nu})
+    np.testing.assert_allclose(found, 0.5 / (0.2 + mu) * mu / (mu + nu), rtol=1e-10)
+    np.testing.assert_array_equal(eh.r0(model, RATES | {"mu": mu[0], "nu": nu[:, :1]}), found)
+    assert eh.r0(SIR, {"beta": ["1/2", 1], "gamma": "1/4"}).tolist() == [2, 4]
+
+
+@pytest.mark.parametrize("name", CLOSED_FORMS)
+def test_r0_of_draws_equals_that_of_each_draw(name, monkeypatch):
+    monkeypatch.setattr("epi_helpers.analysis.next_generation.SLOPES_PER_BATCH", 100)
+    model, _ = CLOSED_FORMS[name]
+    draws = eh.draw(dict.fromkeys(model.parameters, (0.01, 0.9)), 8)
+    each = [eh.r0(model, {name: draws[name][i] for name in draws}) for i in range(8)]
+    np.testing.assert_allclose(eh.r0(model, draws), each, rtol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "rates, message",
+    [
+        ({"gamma": [0.1, 0.2, 0, 0.3]}, "At gamma = 0: V is singular"),
+        ({"gamma": [0.1, -1]}, "gamma must not be negative"),
+        ({"gamma": [0.1, np.nan]}, "gamma must be a finite number"),
+        ({"gamma": [1, 2], "beta": [1, 2, 3]}, "equal lengths"),
+    ],
+)
+def test_a_refusal_of_arrays_names_the_culprit(rates, message):
+    with pytest.raises(ValueError, match=message):
+        eh.r0(SIR, RATES | rates)

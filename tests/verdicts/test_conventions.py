@@ -104,3 +104,15 @@ def test_without_a_model_the_square_and_its_root_are_recognised(computed, words)
     assert ledger.judge("c", computed) == "calibrated"
     assert words in ledger.records()[0]["note"]
     assert ledger.judge("c", 8) == "differs"
+
+
+def test_no_verdict_depends_on_the_r0_of_another_model():
+    # Its R0 is the same formula as that of MALARIA, but has no cycle that could be squared.
+    alike = eh.Model([("S", "I", "sqrt(a*c/(r*g))*S*I/N"), ("I", "R", "I")], ["I"])
+    of_malaria, of_alike = eh.r0(MALARIA), eh.r0(alike)
+    assert of_malaria == of_alike
+    for model in (alike, MALARIA):
+        eh.r0(model)
+        assert compared("a*c/(r*g)", of_malaria)["verdict"] == "reproduced"
+        assert compared("a*c/(r*g)", of_alike)["verdict"] == "corrected"
+        assert compared("a*c/(r*g)", sp.sympify("sqrt(a*c/(r*g))"))["verdict"] == "corrected"

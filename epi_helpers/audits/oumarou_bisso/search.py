@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from epi_helpers.analysis.multistart import multistart
 from epi_helpers.analysis.next_generation import r0
+from epi_helpers.analysis.sensitivity import multistart
 from epi_helpers.audits.auditor import Auditor
 from epi_helpers.audits.oumarou_bisso.population import NIGER
 from epi_helpers.model.model import Model

@@ -8,7 +8,7 @@ import sympy as sp
 
 from epi_helpers.analysis.next_generation import r0
 from epi_helpers.analysis.r0_formula import split_equations
-from epi_helpers.analysis.signs import sign
+from epi_helpers.analysis.stability import sign
 from epi_helpers.audits.auditor import Auditor
 from epi_helpers.audits.proofs import is_zero
 from epi_helpers.model.expressions import parse

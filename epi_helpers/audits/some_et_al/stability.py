@@ -3,7 +3,7 @@
 import numpy as np
 import sympy as sp
 
-from epi_helpers.analysis.signs import sign
+from epi_helpers.analysis.stability import sign
 from epi_helpers.audits.auditor import Auditor
 from epi_helpers.audits.proofs import exact
 from epi_helpers.audits.some_et_al import system

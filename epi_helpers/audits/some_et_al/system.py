@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import sympy as sp
 
 from epi_helpers.analysis.r0_formula import split_equations
-from epi_helpers.analysis.signs import sign
+from epi_helpers.analysis.stability import sign
 from epi_helpers.audits.auditor import Auditor
 from epi_helpers.audits.proofs import exact, is_zero
 from epi_helpers.model.latex import latex

@@ -9,7 +9,7 @@ import sympy as sp
 
 from epi_helpers.analysis.equilibria import equilibria
 from epi_helpers.analysis.next_generation import r0
-from epi_helpers.analysis.signs import sign
+from epi_helpers.analysis.stability import sign
 from epi_helpers.audits.auditor import Auditor
 from epi_helpers.audits.proofs import centre_manifold, exact, is_zero
 from epi_helpers.audits.wahid_et_al.stages import stages_of

@@ -6,8 +6,8 @@ import sympy as sp
 
 from epi_helpers.analysis.linearisation import OpenChoice
 from epi_helpers.analysis.scenarios import Run
-from epi_helpers.analysis.signs import sign
-from epi_helpers.analysis.thresholds import elasticities
+from epi_helpers.analysis.sensitivity import elasticities
+from epi_helpers.analysis.stability import sign
 from epi_helpers.audits.auditor import Auditor
 from epi_helpers.audits.wahid_et_al.stages import stages_of
 from epi_helpers.model.model import Model

@@ -8,9 +8,9 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from epi_helpers.analysis.multistart import multistart
 from epi_helpers.analysis.next_generation import r0
 from epi_helpers.analysis.scenarios import overridden
+from epi_helpers.analysis.sensitivity import multistart
 from epi_helpers.audits.auditor import Auditor
 from epi_helpers.model.model import Model
 from epi_helpers.solve.simulate import simulate

@@ -2,7 +2,7 @@
 
 import sympy as sp
 
-from epi_helpers.analysis.signs import sign
+from epi_helpers.analysis.stability import sign
 from epi_helpers.audits.auditor import Auditor
 from epi_helpers.audits.proofs import is_zero, stays_non_negative
 from epi_helpers.audits.wahid_et_al.stages import Stages, stages_of

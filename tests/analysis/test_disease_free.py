@@ -1,0 +1,120 @@
+"""One disease-free state serves the formula and the number, also where a population dies out."""
+
+import numpy as np
+import pytest
+from conftest import RATES
+
+import epi_helpers as eh
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+INFECTION, RECOVERY = ("S", "I", "beta*S*I/N"), ("I", "R", "gamma*I")
+HOSTS = [("S", "I", "a*S*W/H"), ("I", "S", "g*I")]
+MOSQUITOES = [("M", "W", "a*M*I/H"), ("M", None, "d*M"), ("W", None, "d*W")]
+LOGISTIC = [(None, "M", "f*(M + W)*(1 - (M + W)/K)")]
+AQUATIC = [(None, "A", "f*(M + W)*(1 - A/K)"), ("A", "M", "0.1*A"), ("A", None, "0.1*A")]
+BITES = {"a": 0.2, "g": 0.05, "f": 0.2, "K": 1e4}
+VILLAGE = {"S": 990, "I": 10, "M": 5000}
+
+
+def malaria(births, hosts=HOSTS, mosquitoes=MOSQUITOES):
+    return eh.Model([*hosts, *mosquitoes, *births], ["I", "W"], where={"H": "S + I"})
+
+
+def r0_of_scenario(model, rates, initial=VILLAGE):
+    return eh.run_scenarios(model, rates, initial, 2, {"one": {}})["one"].r0
+
+
+def ross(mosquitoes, d):
+    return np.sqrt(0.04 * np.maximum(mosquitoes, 0) / 1000 / (0.05 * d))
+
+
+@pytest.mark.parametrize(
+    "births, mosquitoes",
+    [(LOGISTIC, lambda d: 1e4 * (1 - 5 * d)), (AQUATIC, lambda d: 1e3 * (1 - 10 * d) / d)],
+)
+def test_r0_falls_to_zero_as_the_mosquitoes_die_out(births, mosquitoes):
+    model = malaria(births)
+    deaths = np.array([0.05, 0.099, 0.1, 0.101, 0.199, 0.2, 0.21, 5])
+    expected = pytest.approx(ross(mosquitoes(deaths), deaths), rel=1e-9, abs=0)
+    assert [r0_of_scenario(model, BITES | {"d": d}) for d in deaths] == expected
+    assert eh.r0(model, BITES | {"d": deaths}, at={"S": 1000}) == expected
+    formula = eh.r0(model, at={"S": 1000}).subs(BITES | {"d": 0.05})
+    assert float(formula) == pytest.approx(ross(mosquitoes(0.05), 0.05))
+    assert eh.next_generation(model, BITES | {"d": 0.3}, at={"S": 1000}).at["M"] == 0
+    (only,) = eh.equilibria(model, BITES | {"d": 0.3}, at=VILLAGE)
+    assert only.stable and only.state["M"] == 0
+
+
+def test_it_is_zero_too_without_recruits_or_where_bites_are_divided_by_the_mosquitoes():
+    recruited = malaria([(None, "M", "L")])
+    assert r0_of_scenario(recruited, {"a": 0.2, "g": 0.05, "d": 0.1, "L": 0}) == 0
+    hosts = [("S", "I", "a*S*W/(M + W)"), ("I", "S", "g*I")]
+    mosquitoes = [("M", "W", "a*M*I/(M + W + H)"), *MOSQUITOES[1:]]
+    assert r0_of_scenario(malaria(LOGISTIC, hosts, mosquitoes), BITES | {"d": 0.21}) == 0
+
+
+@pytest.mark.parametrize("start", [0.01, 0.1, 0.199, 0.21, 3])
+def test_the_death_rate_of_mosquitoes_that_ends_malaria(start):
+    found = eh.critical_value(malaria(LOGISTIC), BITES | {"d": start}, "d", at={"S": 1000})
+    assert found == pytest.approx(8 / 41)
+
+
+def test_mosquitoes_that_are_held_fixed_are_questioned():
+    model, at = malaria(LOGISTIC), {"S": 1000, "M": 5000}
+    with pytest.warns(UserWarning, match="not at rest.* M changes"):
+        assert eh.r0(model, BITES | {"d": 0.21}, at) == pytest.approx(ross(5000, 0.21))
+    with pytest.warns(UserWarning) as doubts:
+        assert eh.critical_value(model, BITES | {"d": 0.15}, "d", at) == pytest.approx(4)
+    assert len(doubts) == 2 and "d = 0.195122" in str(doubts[0].message)
+
+
+def test_mosquitoes_without_a_size_of_their_own_are_taken_as_they_start():
+    model = malaria([(None, "M", "f*(M + W)")])
+    with pytest.warns(UserWarning, match="M will die out"):
+        found = r0_of_scenario(model, {"a": 0.2, "g": 0.05, "f": 0.2, "d": 0.21})
+    assert found == pytest.approx(ross(5000, 0.21))
+
+
+def test_hosts_that_die_out():
+    births = [(None, "S", "r*S*(1 - S/1000)"), RECOVERY]
+    rates = RATES | {"r": 0.01, "mu": 0.05}
+    assert eh.r0(eh.Model([*births, ("S", "I", "beta*S*I")], ["I"], "mu"), rates) == 0
+    # Contacts that do not depend on the number of hosts go on to the last of them.
+    assert eh.r0(eh.Model([*births, INFECTION], ["I"], "mu"), rates) == pytest.approx(2)
+    hosts = [*HOSTS, (None, "S", "L"), ("S", None, "S/100")]
+    with pytest.raises(ValueError, match="infinite.*die out"):
+        eh.r0(malaria(LOGISTIC, hosts), BITES | {"d": 0.1, "L": 0})
+
+
+@pytest.mark.parametrize(
+    "flows, mortality, rates, expected",
+    [
+        ([("V", "S", "w*V")], None, {"w": 0}, 0),
+        ([("V", "S", "w*V")], None, {"w": 0.03}, 2.5 * 0.75),
+        ([(None, "S", "mu*N")], "mu", {"mu": 0}, 0),
+        ([("V", "S", "w*V"), ("V", "I", "0.1*beta*V*I/N")], None, {"w": 0}, 0.25),
+        ([], None, {}, 2.5),
+        ([("S", "Q", "S"), ("Q", "S", "3*Q")], None, {}, 2.5 * 0.75),
+    ],
+)
+def test_the_formula_and_the_number_agree_on_vaccination(flows, mortality, rates, expected):
+    model = eh.Model([INFECTION, RECOVERY, ("S", "V", "0.01*S"), *flows], ["I"], mortality)
+    assert eh.r0(model, RATES | rates) == pytest.approx(expected)
+    assert float(eh.r0(model).subs(RATES | rates)) == pytest.approx(expected)
+
+
+def test_a_leaky_vaccine_that_never_wanes_is_questioned():
+    flows = [INFECTION, RECOVERY, ("S", "V", "nu*S"), ("V", "I", "0.1*beta*V*I/N")]
+    assert eh.r0(eh.Model(flows, ["I"]), RATES | {"nu": 0}) == pytest.approx(2.5)
+    with pytest.warns(UserWarning, match="still in S.*on to V"):
+        assert eh.r0(eh.Model(flows, ["I"]), RATES | {"nu": 0.1}) == pytest.approx(2.5)
+
+
+def test_seasonal_births_leave_r0_defined_if_the_mix_is_fixed():
+    flows = [INFECTION, RECOVERY, (None, "S", "1 + cos(t)")]
+    assert eh.r0(eh.Model(flows, ["I"]), RATES) == pytest.approx(2.5)
+    vaccinated = eh.Model([*flows, ("S", "V", "S/9")], ["I"])
+    assert eh.r0(vaccinated, RATES, at={"S": 1, "V": 4}) == pytest.approx(0.5)
+    with pytest.raises(ValueError, match="depend on t"):
+        eh.r0(vaccinated, RATES)
