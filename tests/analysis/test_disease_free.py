@@ -49,7 +49,7 @@ def test_r0_falls_to_zero_as_the_mosquitoes_die_out(births, mosquitoes):
 def test_it_is_zero_too_without_recruits_or_where_bites_are_divided_by_the_mosquitoes():
     recruited = malaria([(None, "M", "L")])
     assert r0_of_scenario(recruited, {"a": 0.2, "g": 0.05, "d": 0.1, "L": 0}) == 0
-    hosts = [("S", "I", "a*S*W/(M + W)"), ("I", "S", "g*I")]
+    hosts = [("S", "I", "a*S*W/(M + W + H)"), ("I", "S", "g*I")]
     mosquitoes = [("M", "W", "a*M*I/(M + W + H)"), *MOSQUITOES[1:]]
     assert r0_of_scenario(malaria(LOGISTIC, hosts, mosquitoes), BITES | {"d": 0.21}) == 0
 
