@@ -11,7 +11,7 @@ from epi_helpers.analysis.linearisation import linearise
 from epi_helpers.model.errors import public
 from epi_helpers.model.model import Model
 from epi_helpers.model.structure import groups_of
-from epi_helpers.model.validation import Values, known_name, named
+from epi_helpers.model.validation import Values, known_name
 
 
 @public
@@ -53,7 +53,7 @@ def bifurcation(
     2  2.0     500.0         0.5    True
     """
     name = known_name(name, model.parameters, "parameter")
-    fixed = named(params, model.parameters, "parameter")
+    fixed = model.named_parameters(params)
     sizes = None if at is None else model.counts(at)
     rows = []
     for value in values:

@@ -43,8 +43,8 @@ def overridden(
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """`params` and `initial` after `overrides`, which may name parameters and compartments."""
     compartments = model.compartments
-    rates = named(params, model.parameters, "parameter")
-    counts = dict(initial)
+    rates = model.named_parameters(params)
+    counts = named(initial, compartments, "compartment")
     given = named(overrides, model.parameters + compartments, "parameter or compartment")
     for name, value in given.items():
         if name in compartments:

@@ -15,7 +15,7 @@ from epi_helpers.analysis.dynamics import agree
 from epi_helpers.analysis.linearisation import OpenChoice, check_form, linearise
 from epi_helpers.model.errors import doubt, public
 from epi_helpers.model.model import Model
-from epi_helpers.model.validation import Values, known_name, named, number
+from epi_helpers.model.validation import Values, known_name, number
 
 RELATIVE_STEP = 1e-5
 DOUBLINGS = 40
@@ -111,7 +111,7 @@ def critical_value(model: Model, params: Values, name: str, at: Values | None = 
     0.6
     """
     name = known_name(name, model.parameters, "parameter")
-    values = model.parameter_values({name: 1} | named(params, model.parameters, "parameter"))
+    values = model.parameter_values({name: 1} | model.named_parameters(params))
     check_form(model)
     advice = ""
     following = np.nan if at is None else _if_the_state_follows(model, values, name, at)

@@ -12,7 +12,7 @@ from epi_helpers.cases.reader import read_cases
 from epi_helpers.model.errors import doubt, public
 from epi_helpers.model.model import Model
 from epi_helpers.model.rounding import readable
-from epi_helpers.model.validation import Values, canonical, named, number, unknown
+from epi_helpers.model.validation import Values, named, number, spelling_in, unknown
 from epi_helpers.verdicts import results, sizes, views
 from epi_helpers.verdicts.bundle import DATA, papers, sample_cases
 from epi_helpers.verdicts.edits import describe_edits, is_same_number
@@ -549,7 +549,7 @@ class Paper:
         }
         counts = {f"{name} on day 0": count for name, count in self.initial.items()}
         for written, value in (self.params | counts).items():
-            name = written if written in counts else canonical(written)
+            name = spelling_in(rows, written)
             row = rows.setdefault(name, {"name": name, "meaning": ""})
             if "value" not in row or not is_same_number(row["value"], value):
                 row["value"] = number(name, value, signed=True)

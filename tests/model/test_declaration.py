@@ -59,6 +59,8 @@ def test_a_rate_is_never_run(tmp_path):
         (lambda: eh.r0(SIR, RATES | {"N": 5}), "N is the sum"),
         (lambda: eh.simulate(SIR, TOWN, RATES, 5), "swapped"),
         (lambda: eh.ensemble(SIR, TOWN, RATES, 5), "swapped"),
+        (lambda: eh.run_scenarios(SIR, TOWN, RATES, 5, {"a": {}}), "swapped"),
+        (lambda: eh.Explorer(SIR, TOWN, RATES, 5), "swapped"),
         (lambda: eh.r0(SIR, TOWN), "these are compartments: S, I"),
         (
             lambda: eh.r0(with_rate("lambda*I"), {"beta": 1, "lambda_": 1} | {"lambda": 0}),

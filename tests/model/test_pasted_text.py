@@ -71,6 +71,8 @@ def test_every_argument_takes_any_spelling_of_a_compartment(declared, used):
 
     pulses = {1: (used, "R", f"(1 + 0*beta)*{used}")}
     assert eh.simulate(model, rates, town, 2, pulses=pulses).iloc[2, 1] == 0
+    runs = eh.run_scenarios(model, rates, town, 2, {"few": {used: 3}})
+    assert runs["few"].curve.iloc[0, 1] == 3
     reports = cases.loc[:60].round()
     free = {"beta": (0.05, 2), used: (1, 50)}
     fit = eh.fit(model, {"γ": 0.2}, town, reports, ("S", used), free, starts=1)
