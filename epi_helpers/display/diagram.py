@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch, FancyBboxPatch
 from matplotlib.path import Path
 from matplotlib.text import Text
@@ -79,28 +80,14 @@ def diagram(
     # \dfrac keeps the parts of a fraction at full size.
     rates = [f"${latex(flow.rate)}$".replace(r"\frac", r"\dfrac") for flow in model.flows]
 
-    scrap = new_figure(1, 1).add_subplot()
-
-    def measure(text: str, size: float) -> np.ndarray:
-        """Half the width and height of a text in inches, with a little room around it."""
-        return _write(scrap, text, UP, size).get_window_extent().size / DPI / 2 + 0.03
-
-    # All boxes are as large as the largest symbol with its words under it.
-    half_text = np.array(SMALLEST_HALF_TEXT)
-    heights = {}
-    for name in model.compartments:
-        name_width, name_height = measure(symbol(name), NAME_SIZE)
-        width, height = measure(captions[name], WORDS_SIZE) if name in captions else (0, 0)
-        half_text = np.maximum(half_text, [max(name_width, width), name_height + height])
-        heights[name] = (name_height, height)
-    label_halves = [measure(rate, LABEL_SIZE) for rate in rates]
-    boxes = place_boxes(model, positions or {}, half_text + BOX_PADDING, label_halves)
+    label_halves = [_measure(rate, LABEL_SIZE) for rate in rates]
+    boxes = place_boxes(model, positions or {}, _half_box(model, captions), label_halves)
     routes, labels = place_arrows(model.flows, boxes, label_halves)
 
     corners = _corners([*boxes.values(), *labels.values()], *routes.values())
     notes = {}
     for note in _notes(model):
-        half = measure(note, NOTE_SIZE)
+        half = _measure(note, NOTE_SIZE)
         centre = np.array([corners[:, 0].mean(), corners[0, 1] - PAGE_MARGIN - half[1]])
         corners = _corners([Rectangle(centre, half)], corners)
         notes[note] = centre
@@ -121,13 +108,9 @@ def diagram(
     for index, rate in enumerate(rates):
         _write(axes, rate, labels[index].centre, LABEL_SIZE * scale)
     looks = line_looks(model)
-    for name, (name_height, words_height) in heights.items():
-        box = boxes[name]
+    for name, box in boxes.items():
         _draw_box(axes, box, looks[name]["color"], scale)
-        # The symbol and its words are centred in the box together.
-        if name in captions:
-            _write(axes, captions[name], box.centre - UP * name_height, WORDS_SIZE * scale)
-        _write(axes, symbol(name), box.centre + UP * words_height, NAME_SIZE * scale)
+        _write_in_box(axes, box.centre, symbol(name), captions.get(name, ""), scale)
     for index, route in routes.items():
         _draw_arrow(axes, route if model.flows[index].source else route[::-1], scale)
     for note, centre in notes.items():
@@ -141,6 +124,16 @@ def _caption(words: str) -> str:
     for line in str(words).splitlines():
         lines += textwrap.wrap(line, WORDS_WIDTH, break_long_words=False)
     return "\n".join(lines).replace("$", r"\$")
+
+
+def _half_box(model: Model, captions: Mapping[str, str]) -> np.ndarray:
+    """Half the width and height of every box: enough for any symbol with its words under it."""
+    largest = np.array(SMALLEST_HALF_TEXT)
+    for name in model.compartments:
+        name_width, name_height = _measure(symbol(name), NAME_SIZE)
+        width, height = _measure(captions.get(name, ""), WORDS_SIZE)
+        largest = np.maximum(largest, [max(name_width, width), name_height + height])
+    return largest + BOX_PADDING
 
 
 def _notes(model: Model) -> list[str]:
@@ -170,7 +163,20 @@ def _corners(rectangles: Iterable[Rectangle], *points: np.ndarray) -> np.ndarray
     return np.array([everything.min(axis=0), everything.max(axis=0)])
 
 
-def _write(axes: Axes, text: str, centre: np.ndarray, size: float) -> Text:
+def _measure(text: str, size: float) -> np.ndarray:
+    """Half the width and height of a text in inches, with a little room around it."""
+    return _write(new_figure(1, 1), text, UP, size).get_window_extent().size / DPI / 2 + 0.03
+
+
+def _write_in_box(axes: Axes, centre: np.ndarray, name: str, caption: str, scale: float) -> None:
+    """A symbol and any words under it, centred together."""
+    if caption:
+        _write(axes, caption, centre - UP * _measure(name, NAME_SIZE), WORDS_SIZE * scale)
+        centre = centre + UP * _measure(caption, WORDS_SIZE)
+    _write(axes, name, centre, NAME_SIZE * scale)
+
+
+def _write(axes: Axes | Figure, text: str, centre: np.ndarray, size: float) -> Text:
     """Write centred text, with formulas in the typeface of LaTeX."""
     x, y = centre
     return axes.text(x, y, text, size=size, ha="center", va="center", math_fontfamily="cm")
