@@ -1,18 +1,25 @@
 """Sliders for any model: live in JupyterLab, a picture in static views."""
 
 import base64
+import functools
 import html
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import ipywidgets as widgets
 import pandas as pd
 from matplotlib.figure import Figure
-from scipy.optimize import brentq
 
-from epi_helpers.analysis.linearisation import linearise
-from epi_helpers.analysis.scenarios import merged_changes, overridden, take_out
+from epi_helpers.analysis.scenarios import (
+    Run,
+    merged_changes,
+    note_on_pooling,
+    overridden,
+    run_scenarios,
+    take_out,
+)
+from epi_helpers.analysis.sensitivity import critical_value
 from epi_helpers.display.curves import Start
 from epi_helpers.display.explorer_widgets import LABEL_STYLE, Canvas, ParameterControl
 from epi_helpers.model.errors import public
@@ -135,9 +142,8 @@ class Explorer:
             self._parameters[name] = ParameterControl(name, largest, signed, self._redraw)
         self._contact = next(iter(self._parameters))
         self._canvas = Canvas(model, self._days, ylabel)
-        # The last critical contact rate, and the other inputs that it was found for.
-        self._critical: float | None = None
-        self._critical_for: object = None
+        # Moving contact itself, or the cut, does not change the critical contact rate.
+        self._critical_for = functools.lru_cache(maxsize=1)(self._find_critical)
 
         # Results go into an HTML and an Image widget, because `interact` and `Output` can stall
         # papermill and fail nbval.
@@ -225,22 +231,32 @@ class Explorer:
             self._text = (
                 f"Cannot simulate this; the figure shows the last values that worked. {error}"
             )
-        reading = f"<b>{html.escape(self._text)}</b>"
-        critical = self._critical_contact()
-        self.controls[THRESHOLD].disabled = critical is None
-        if critical is not None:
-            reading += f"<br>The threshold is at {html.escape(self._contact)} = {critical:.6g}."
-        self.reading.value = reading + _whom_the_peak_counts(self._model)
+        lines = [f"<b>{html.escape(self._text)}</b>", note_on_pooling(self._model)]
+        left_out = [name for name in self._model.infected if name not in self._model.people]
+        if left_out:
+            lines.append(f"The peak counts people only, and leaves out {', '.join(left_out)}.")
+        params = self._params()
+        del params[self._contact]
+        self._critical = self._critical_for(self.controls[MENU].value, *params.items())
+        self.controls[THRESHOLD].disabled = self._critical is None
+        if self._critical is not None:
+            lines.append(f"The threshold is at {self._contact} = {self._critical:.6g}.")
+        self.reading.value = "<br>".join(filter(None, lines))
 
-    def _critical_contact(self) -> float | None:
-        """The contact rate of day 0 at which R0 = 1, with the other sliders where they are."""
-        others = self._params()
-        contact = others.pop(self._contact)
-        inputs = (self.controls[MENU].value, others)
-        if inputs != self._critical_for:
-            self._critical = _crossing(lambda x: self._r0(others | {self._contact: x}), contact)
-            self._critical_for = inputs
-        return self._critical
+    def _find_critical(self, scenario: str, *others: tuple[str, float]) -> float | None:
+        """The contact rate of day 0 at which R0 = 1, given the values of the other parameters."""
+        params = self._scenarios[scenario].params | dict(others)
+        try:
+            run = self._first_day(params)
+            # R0 is usually proportional to contact, and then one division saves the search.
+            quotient = params[self._contact] / (run.r0 or 1)
+            if abs(self._first_day(params | {self._contact: quotient}).r0 - 1) < 1e-12:
+                return quotient
+            state = dict(zip(run.model.compartments, run.infection_free, strict=True))
+            return critical_value(run.model, params, self._contact, state)
+        except ValueError:
+            # The model has no R0, or contact alone cannot bring it to 1.
+            return None
 
     def _go_to_threshold(self, _: object) -> None:
         """Set contact to its critical value."""
@@ -286,17 +302,23 @@ class Explorer:
                 cuts[day] = {self._contact: contact * (1 - share)}
         return merged_changes(self._model, changes, cuts)
 
-    def _r0(self, params: Values, day: float = 0) -> float:
-        """R0 in the population of the scenario."""
-        state_on_day_0 = self._model.state_vector(self._scenario().initial)
-        return linearise(self._model.on_day(day, params), params, self._at, like=state_on_day_0).r0
+    def _first_day(self, params: Values, day: float = 0) -> Run:
+        """One day of the scenario with the rates of `day`, for its R0 and infection-free state.
+
+        It is apart from the run that is drawn, which must go on if R0 is refused.
+        """
+        model = self._model.on_day(day, params)
+        return run_scenarios(model, params, self._scenario().initial, 1, {"": {}}, self._at)[""]
 
     def _describe_r0(self, params: Values, day: float = 0) -> str:
         """R0 and what it means, or the reason that this model has none."""
         try:
-            value = self._r0(params, day)
+            run = self._first_day(params, day)
         except ValueError as error:
             return str(error)
+        if run.why_no_r0:
+            return run.why_no_r0
+        value = run.r0
         if abs(value - 1) < 5e-5:
             state = "at the threshold"
         elif value < 1:
@@ -354,18 +376,6 @@ def _read_scenarios(
     return checked
 
 
-def _whom_the_peak_counts(model: Model) -> str:
-    """Lines of HTML, wherever the peak is not simply the sum of the curves of one population."""
-    lines = ""
-    if len(model.infected_groups) > 1:
-        groups = " and ".join(map(" + ".join, model.infected_groups))
-        lines += f"<br>The peak pools separate populations: {groups}."
-    left_out = [name for name in model.infected if name not in model.infected_people]
-    if left_out:
-        lines += f"<br>The peak counts people only, and leaves out {', '.join(left_out)}."
-    return lines
-
-
 def _in_force(params: Values, changes: Mapping[float, Values], day: float) -> dict[str, float]:
     """The parameters on a day, after those of the ordered `changes` that have come by then."""
     values = dict(params)
@@ -373,24 +383,6 @@ def _in_force(params: Values, changes: Mapping[float, Values], day: float) -> di
         if start <= day:
             values.update(change)
     return values
-
-
-def _crossing(r0_at: Callable[[float], float], start: float) -> float | None:
-    """The contact rate at which a rising R0 is 1, or None if there is none to be found."""
-    try:
-        high = start if start > 0 else 1.0
-        # R0 is usually proportional to contact, and then one division finds the answer.
-        high /= r0_at(high) or 1
-        if abs(r0_at(high) - 1) < 1e-12:
-            return high
-        for _ in range(20):
-            if r0_at(high) > 1:
-                return brentq(lambda contact: r0_at(contact) - 1, 0, high, xtol=1e-14 * high)
-            high *= 2
-    except ValueError:
-        # The model has no R0, or it is above 1 even without this contact.
-        pass
-    return None
 
 
 def _contact_rate(model: Model) -> str:

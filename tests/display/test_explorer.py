@@ -207,8 +207,8 @@ def test_a_peak_that_pools_hosts_and_vectors_says_so():
     flows = [("S", "I", "a*S*W"), ("I", "R", "g*I"), ("M", "W", "a*M*I"), ("W", None, "g*W")]
     start = {"S": 9, "I": 1, "M": 9, "W": 2}
     reading = eh.Explorer(eh.Model(flows, ["I", "W"]), {"a": 0, "g": 1}, start, 5).reading.value
-    assert "peak at 3 on day 0." in reading and "pools separate populations: I and W." in reading
-    assert "pools" not in eh.Explorer(SIR, RATES, TOWN, 5).reading.value
+    assert "peak at 3 on day 0." in reading and "add up separate populations: I and W." in reading
+    assert "separate" not in eh.Explorer(SIR, RATES, TOWN, 5).reading.value
 
 
 @pytest.mark.parametrize("factor", ["(1 - e*(t > 30))", "((t <= 30) + (1 - e)*(t > 30))"])
