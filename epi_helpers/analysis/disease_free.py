@@ -316,7 +316,8 @@ def _long_run(population: Population, own_values: tuple, counts: tuple) -> np.nd
     # Where births only just fail to replace deaths, the decline slows until it looks like rest.
     # By then so few are left that the equations are linear, as they are at no true equilibrium.
     is_linear = motion._replace(change=(motion.jacobian @ end[..., None])[..., 0]).is_at_rest()
-    vanishes = np.where(at_rest, is_linear & (ratio < 0.5), ratio < 1e-6)
+    has_shrunk = end.sum(axis=-1) < 1e-3 * min(filter(None, counts), default=0)
+    vanishes = has_shrunk & (is_linear | ~at_rest)
     if not (at_rest | vanishes | (ratio > 100)).all():
         raise ValueError(
             f"Without infection, {', '.join(population.names)} never come to rest. "

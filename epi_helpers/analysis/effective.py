@@ -13,6 +13,7 @@ import pandas as pd
 import sympy as sp
 
 from epi_helpers.analysis.linearisation import (
+    ROUNDING_OF_INVERSE,
     infected_flows,
     invert,
     is_negative,
@@ -106,7 +107,7 @@ def _infections_per_case(model: Model, values: Values, states: np.ndarray) -> np
         raise ValueError("A new infection has a negative rate: is a share or an efficacy above 1?")
     durations = invert(model.carriers, V)
     # Negative durations mean that a reservoir grows by itself, so the number is infinite.
-    is_infinite = is_negative(durations, 1000 * durations).any(axis=(1, 2))
+    is_infinite = is_negative(durations, ROUNDING_OF_INVERSE).any(axis=(1, 2))
     return np.where(is_infinite, np.inf, spectral_radius(F @ durations))
 
 

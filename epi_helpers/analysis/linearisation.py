@@ -26,6 +26,7 @@ from epi_helpers.model.validation import Values
 ROUNDED_BY_HAND = 0.01
 # An R0 below this, or above its inverse, comes from the trace of a population that has died out.
 NEGLIGIBLE = 1e-18
+ROUNDING_OF_INVERSE = 1e-9
 
 
 class OpenChoice(ValueError):
@@ -149,8 +150,8 @@ def linearise_at(model: Model, values: Values, state: np.ndarray) -> Linearisati
     """F and V at a disease-free state."""
     flows = infected_flows(model)
     F, V = flows.split(flows.per_case(state, values))
-    between = V * (1 - np.eye(len(model.carriers)))
-    is_wrong = is_negative(F, F) | is_negative(-between, V)
+    between_compartments = ~np.eye(len(model.carriers), dtype=bool)
+    is_wrong = is_negative(F) | (is_negative(-V) & between_compartments)
     if is_wrong.any():
         target, source = np.argwhere(is_wrong)[0, -2:]
         raise ValueError(
@@ -159,7 +160,7 @@ def linearise_at(model: Model, values: Values, state: np.ndarray) -> Linearisati
         )
 
     V_inverse = invert(model.carriers, V)
-    grows = np.argwhere(is_negative(V_inverse, 1000 * V_inverse))
+    grows = np.argwhere(is_negative(V_inverse, ROUNDING_OF_INVERSE))
     if len(grows):
         links = dict.fromkeys(f.link for f in structure.entries(flows.flows, model.carriers))
         raise ValueError(
@@ -177,9 +178,9 @@ def linearise_at(model: Model, values: Values, state: np.ndarray) -> Linearisati
     return Linearisation(state, F + 0.0, V + 0.0, V_inverse, r0 if r0.ndim else float(r0))
 
 
-def is_negative(matrices: np.ndarray, beside: np.ndarray) -> np.ndarray:
-    """Which entries are below 0 by more than the rounding error of the matrices `beside`."""
-    return matrices < -ROUNDING * abs(beside).max(axis=(-2, -1), keepdims=True)
+def is_negative(matrices: np.ndarray, rounding: float = ROUNDING) -> np.ndarray:
+    """Which entries are below 0 by more than a share `rounding` of their matrix's largest."""
+    return matrices < -rounding * abs(matrices).max(axis=(-2, -1), keepdims=True)
 
 
 def spectral_radius(matrices: np.ndarray) -> np.ndarray:
@@ -268,8 +269,10 @@ def _question_decline(model: Model, values: Values, state: np.ndarray) -> None:
 
 def _question_one_way_flows(model: Model, values: Values, state: np.ndarray) -> None:
     """Warn if R0 is taken before a move that leaves people open to infection in another way."""
-    for flow in disease_free.one_way_flows(model):
-        if flow.target in disease_free.susceptibles(model):
+    flows = disease_free.one_way_flows(model)
+    for flow in flows:
+        later = structure.reachable([str(flow.target)], [other.link for other in flows])
+        if later.intersection(disease_free.susceptibles(model)):
             rates, _ = Equations(model.compartments, [flow]).rates.at(state, values)
             if rates.any():
                 doubt(

@@ -118,3 +118,25 @@ def test_seasonal_births_leave_r0_defined_if_the_mix_is_fixed():
     assert eh.r0(vaccinated, RATES, at={"S": 1, "V": 4}) == pytest.approx(0.5)
     with pytest.raises(ValueError, match="depend on t"):
         eh.r0(vaccinated, RATES)
+
+
+def test_hosts_outlive_the_mosquitoes_that_feed_on_them():
+    model = malaria([(None, "M", "f*(M + W)*(1 - (M + W)/(10*H))")])
+    rates = {"a": 0.2, "g": 0.05, "f": 0.2}
+    assert r0_of_scenario(model, rates | {"d": 0.1}) == pytest.approx(ross(5000, 0.1))
+    assert r0_of_scenario(model, rates | {"d": 0.3}) == 0
+    (only,) = eh.equilibria(model, rates | {"d": 0.3}, at=VILLAGE)
+    assert only.state == pytest.approx({"S": 1000, "I": 0, "M": 0, "W": 0})
+
+
+def test_mosquitoes_typed_as_equations_die_out_too():
+    equations = {
+        "S": "g*I - a*S*W/H",
+        "I": "a*S*W/H - g*I",
+        "M": "f*(M + W)*(1 - (M + W)/K) - a*M*I/H - d*M",
+        "W": "a*M*I/H - d*W",
+    }
+    model = eh.Model.from_equations(equations, ["I", "W"], where={"H": "S + I"})
+    assert r0_of_scenario(model, BITES | {"d": 0.21}) == 0
+    found = eh.critical_value(model, BITES | {"d": 0.1}, "d", at={"S": 1000})
+    assert found == pytest.approx(8 / 41)
