@@ -63,6 +63,13 @@ class Population(Equations):
         self.has_births = any(flow.source is None for flow in flows)
         self.has_own_size = self.has_births and not self.is_scale_free(self.sample(0))
 
+    def is_scale_free(self, values: Values) -> Any:
+        """Whether only its shares settle. Not if a closed group sets the size of the rest."""
+        open_ends = {name for flow in self.flows if None in flow.link for name in flow.link}
+        groups = structure.groups_of(self.names, self.flows)
+        has_closed_group = any(open_ends.isdisjoint(group) for group in groups)
+        return super().is_scale_free(values) & (not (self.has_births and has_closed_group))
+
     def sample(self, seed: int) -> dict[str, float]:
         """Values between 0 and 1 for the parameters, so that shares among them make sense."""
         values = np.random.default_rng(seed).uniform(0.05, 0.95, len(self.parameters))

@@ -123,7 +123,9 @@ def test_seasonal_births_leave_r0_defined_if_the_mix_is_fixed():
 def test_hosts_outlive_the_mosquitoes_that_feed_on_them():
     model = malaria([(None, "M", "f*(M + W)*(1 - (M + W)/(10*H))")])
     rates = {"a": 0.2, "g": 0.05, "f": 0.2}
-    assert r0_of_scenario(model, rates | {"d": 0.1}) == pytest.approx(ross(5000, 0.1))
+    assert r0_of_scenario(model, rates | {"d": 0.15}) == pytest.approx(ross(2500, 0.15))
+    free = eh.next_generation(model, rates | {"d": 0.15}).at
+    assert free["M"] == pytest.approx(2.5 * free["S"])
     assert r0_of_scenario(model, rates | {"d": 0.3}) == 0
     (only,) = eh.equilibria(model, rates | {"d": 0.3}, at=VILLAGE)
     assert only.state == pytest.approx({"S": 1000, "I": 0, "M": 0, "W": 0})
