@@ -100,7 +100,7 @@ def diagram(
         panels.figure.set_layout_engine("none")
         axes.set_position((0, 0, 1, size[1] / panels.figure.get_figheight()))
     # Text and lines are sized in points, so they do not shrink with the axes by themselves.
-    scale = min(axes.bbox.size / panels.figure.dpi / size)
+    scale = min(axes.bbox.size / size) / panels.figure.dpi
     xlim, ylim = zip(lower_left, upper_right, strict=True)
     axes.set(xlim=xlim, ylim=ylim, aspect="equal")
     axes.set_axis_off()
@@ -165,7 +165,8 @@ def _corners(rectangles: Iterable[Rectangle], *points: np.ndarray) -> np.ndarray
 
 def _measure(text: str, size: float) -> np.ndarray:
     """Half the width and height of a text in inches, with a little room around it."""
-    return _write(new_figure(1, 1), text, UP, size).get_window_extent().size / DPI / 2 + 0.03
+    pixels = _write(new_figure(1, 1), text, UP, size).get_window_extent().size
+    return np.array(pixels) / DPI / 2 + 0.03
 
 
 def _write_in_box(axes: Axes, centre: np.ndarray, name: str, caption: str, scale: float) -> None:
@@ -184,9 +185,11 @@ def _write(axes: Axes | Figure, text: str, centre: np.ndarray, size: float) -> T
 
 def _draw_box(axes: Axes, box: Rectangle, colour: str, scale: float) -> None:
     """A rounded box, filled with a tint of its colour."""
+    width, height = 2 * box.half
     patch = FancyBboxPatch(
         box.centre - box.half,
-        *2 * box.half,
+        width,
+        height,
         boxstyle="round,pad=0.02",
         facecolor=(colour, 0.22),
         edgecolor=colour,

@@ -223,7 +223,7 @@ def _label_cost(
     """Covering anything is worst. Standing near another arrow makes a label ambiguous."""
     covered = int(place.holds(arrows).any())
     for rectangle in taken:
-        covered += rectangle.holds(place.centre, margin=place.half + BOX_MARGIN)
+        covered += int(rectangle.holds(place.centre, margin=place.half + BOX_MARGIN))
     near_another = place.holds(arrows, margin=0.15).sum() > place.holds(route, margin=0.15).sum()
     return 100 * covered + 5 * near_another
 

@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from collections.abc import Collection
 from typing import Any
 
 import matplotlib.dates as mdates
@@ -62,7 +63,7 @@ def roles(model: Model) -> dict[str, str]:
     # Followed backwards from the infectious, the flows among the infected lead to the latent.
     backwards = [(flow.target, flow.source) for flow in model.flows if flow.source in infected]
     # A compartment has the first role that lists it.
-    members = {
+    members: dict[str, Collection[str | None]] = {
         "pathogen or vector": infected - hosts,
         "infectious": infectious,
         "latent": reachable(infectious, backwards),
