@@ -272,7 +272,7 @@ def _trials(model: Model, given: Given, symbols: set[sp.Symbol]) -> list[Trial]:
     names = sorted({*map(str, symbols), *model.compartments, *model.parameters})
     # Under 1, as shares must be, and often far under, so that several shares fit into 1.
     draws = np.random.default_rng(0).uniform(0.15, 0.99, (TRIAL_POINTS, len(names))) ** 2
-    trials = []
+    trials: list[Trial] = []
     for draw in draws:
         point = dict(zip(names, draw, strict=True))
         counts = np.array([value_of(count, point) for count in state])

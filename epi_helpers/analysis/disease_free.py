@@ -313,7 +313,7 @@ def _long_run(population: Population, own_values: tuple, counts: tuple) -> np.nd
     counted = is_scale_free[..., None]
     end, at_rest = settle(
         lambda state: in_shares(population.motion(state, values), state, counted),
-        counts * np.ones(counted.shape),
+        np.ones(counted.shape) * counts,
         population.names,
     )
 

@@ -59,7 +59,7 @@ class Equations:
         """Whether a larger population just has proportionally larger flows."""
         state = generic_state(len(self.names))
         rates, _ = self.rates.at(state, values)
-        result = np.True_
+        result: Any = np.True_
         # Sizes far apart, since a cap or a crowding term may only show in a large population.
         for factor in (3, 1e12):
             scaled, _ = self.rates.at(factor * state, values)

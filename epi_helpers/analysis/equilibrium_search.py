@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 
@@ -81,7 +82,7 @@ class Balance:
             self._active_flows[key] = self.equations.stoichiometry[:, np.nan_to_num(rates) != 0]
         return self._active_flows[key]
 
-    def touched(self, occupied: np.ndarray) -> np.ndarray:
+    def touched(self, occupied: np.ndarray) -> Any:
         """The compartments that those flows enter or leave."""
         return self.active_flows(occupied).any(axis=1)
 

@@ -120,9 +120,11 @@ def _rates_of_one_case(model: Model, values: Values, uninfected: np.ndarray) -> 
         "loss, write the two as separate flows.",
     )
     runs_alone = rates[:, None] != 0
-    runs_for_others = ((slopes > 0) & flows.is_infected & ~flows.is_source).any(axis=1)
+    runs_for_others = ((slopes > 0) & flows.is_infected & ~flows.is_source).any(
+        axis=1, keepdims=True
+    )
     flows.refuse(
-        flows.is_source & flows.is_infected & (runs_alone | runs_for_others[:, None]),
+        flows.is_source & flows.is_infected & (runs_alone | runs_for_others),
         "runs even when {name} is empty. Make its rate proportional to {name}.",
     )
     flows.refuse(

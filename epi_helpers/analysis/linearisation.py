@@ -253,7 +253,8 @@ def _question_stability(model: Model, values: Values, state: np.ndarray) -> None
 
 def _question_decline(model: Model, values: Values, state: np.ndarray) -> None:
     """Warn if R0 is taken at the starting size of a population that dies out beside another."""
-    declining, lasting = [], []
+    declining: list[str] = []
+    lasting: list[str] = []
     for population in disease_free.populations(model, for_r0=False):
         counts = state[population.columns]
         if growth_rate(population.motion(counts, values), counts) >= 0:

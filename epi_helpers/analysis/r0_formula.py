@@ -126,7 +126,7 @@ def model_of(formula: object, model: Model | None) -> tuple[Model, Given] | None
     """The model and state of the very object that `r0` returned. A given `model` comes first."""
     for (owner, given), known in _formulas.items():
         # SymPy has just one object for each symbol or number.
-        if known is formula and not known.is_Atom and model in (None, owner):
+        if not known.is_Atom and known is formula and model in (None, owner):
             return owner, given
     return None if model is None else (model, disease_free.read_given(model, None))
 

@@ -64,7 +64,7 @@ class Predictor:
             means.append(self.reported_share(target, guess) * true_counts)
         return np.maximum(np.concatenate(means), 0)
 
-    def periods(self, guess: Values, last_day: int) -> dict[float, Model]:
+    def periods(self, guess: Values, last_day: float) -> dict[float, Model]:
         """Day 0 and each day on which a rate jumps, with the model that holds from then on."""
         rates, _, changes = self.inputs(guess)
         schedule = stages(self.model, self.model.parameter_values(rates), changes, last_day)
