@@ -1,6 +1,28 @@
 """Compartmental models from a list of flows, for learning from published papers.
 
 Start with ``help(eh.Model)``. Every exported name has a docstring with an example.
+
+The names are listed here by the folder that holds them. A folder uses only those above it.
+
+model      `Model` declares the flows, and settles how names are spelt and who counts in N.
+           `to_sbml` writes it for other simulators.
+solve      Curves through time: `simulate`, `ensemble` for many inputs at once, and `stochastic`.
+           `peak` and `end_day` read them.
+analysis   From the disease-free state and the derivatives of the flows: `r0`, `next_generation`,
+           `r0_routes`, `effective_reproduction` and `extinction_probability`.
+           Where it settles: `equilibria`, `bifurcation`, `jacobian`, `characteristic_polynomial`,
+           `routh_hurwitz` and `sign`.
+           What matters: `critical_value`, `elasticities`, `draw`, `prcc` and `multistart`.
+           Scenarios: `run_scenarios` and `summarise`.
+cases      `read_cases` reads reported cases, and `fit` estimates a model's inputs from them.
+display    `table`, `show`, `diagram`, the sliders of `Explorer`, and the plots: `plot_curves`,
+           `plot_lines`, `plot_bands`, `plot_runs`, `plot_phase_plane`, `plot_bars`,
+           `plot_bifurcation` and `plot_fit`.
+verdicts   A `Paper` has inputs, and a `Ledger` of its claims. For notebooks: `settings` reads the
+           parameters cell, `attempt` passes over a refused step, and `check` marks an exercise.
+audits     `audit` tests the claims of our three papers.
+book       The pages, the site and the handouts.
+command    The `epi-helpers` command, which runs notebooks unattended.
 """
 
 from importlib import import_module

@@ -15,6 +15,8 @@ FOR_THE_PACKAGE = {
     "explain",
     "leave_unchecked",
     "flows_between",
+    "known_link",
+    "named_parameters",
     "on_day",
     "ordered_parameters",
     "parameter_values",

@@ -83,3 +83,8 @@ def test_a_type_checker_outside_the_package_sees_every_signature(tmp_path):
 def test_the_version_is_stated_alike_everywhere():
     citation = yaml.safe_load((ROOT / "CITATION.cff").read_text(encoding="utf-8"))
     assert eh.__version__ == version("epi-helpers") == citation["version"]
+
+
+def test_the_packages_map_names_every_export_and_folder():
+    assert [name for name in eh.__all__ if f"`{name}`" not in eh.__doc__] == []
+    assert re.findall(r"(?m)^([a-z]+)  ", eh.__doc__) == LAYERS
