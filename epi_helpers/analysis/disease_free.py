@@ -6,7 +6,8 @@ it keeps the size that it starts with and only its shares settle. Any other that
 """
 
 import functools
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,9 @@ from epi_helpers.analysis.dynamics import (
     settle,
 )
 from epi_helpers.model import structure
-from epi_helpers.model.flows import Flow, net_inflow
+from epi_helpers.model.derivatives import Derivatives
+from epi_helpers.model.errors import doubt
+from epi_helpers.model.flows import Flow, Link, net_inflow
 from epi_helpers.model.model import Model
 from epi_helpers.model.validation import Values, named
 
@@ -33,6 +36,7 @@ SAMPLES = 12
 
 # A count for each compartment. None stands for the count that the model itself settles on.
 Given = tuple[float | None, ...]
+Flows = tuple[Flow, ...]
 Formulas = dict[sp.Symbol, sp.Expr]
 
 
@@ -77,9 +81,12 @@ class Population(Equations):
 
 
 @functools.lru_cache(maxsize=128)
-def populations(model: Model, for_r0: bool = True) -> list[Population]:
-    """The independent parts of the model without infection. `for_r0` drops `one_way_flows`."""
-    dropped = one_way_flows(model) if for_r0 else []
+def populations(model: Model, for_r0: bool = True, idle: Flows = ()) -> list[Population]:
+    """The independent parts of the model without infection, and without its `idle` flows.
+
+    `for_r0` drops the `one_way_flows` too.
+    """
+    dropped = [*idle, *one_way_flows(model, idle)] if for_r0 else idle
     candidates = [flow for flow in _disease_free_flows(model) if flow not in dropped]
     occupied, flows = _without_infection(model, candidates)
     flows = [flow for flow in flows if flow.target not in model.carriers]
@@ -97,21 +104,26 @@ def populations(model: Model, for_r0: bool = True) -> list[Population]:
 
 
 @functools.lru_cache(maxsize=128)
-def one_way_flows(model: Model) -> list[Flow]:
-    """The flows that empty a compartment for good, in a population without births.
+def one_way_flows(model: Model, idle: Flows = ()) -> list[Flow]:
+    """The flows out of the compartments that empty for good, in a population without births.
 
     A vaccine that never wanes is one. In the end it would leave nobody to infect, so R0 describes
-    the population before it acts. This depends on the model's form alone: a rate of waning that
-    happens to be 0 is still a way back, in the number just as in the formula.
+    the population before it acts.
     """
     found = []
-    for population in populations(model, for_r0=False):
+    for population in populations(model, False, idle):
         if not population.has_births:
             links = [flow.link for flow in population.flows]
             for flow in population.flows:
-                if flow.source not in structure.reachable([str(flow.target)], links):
+                if flow.target is None or without_return(str(flow.source), links):
                     found.append(flow)
     return found
+
+
+def without_return(source: str, links: list[Link]) -> set[str]:
+    """The compartments that people reach from `source`, and from which they cannot come back."""
+    later = structure.reachable([source], links)
+    return {name for name in later if source not in structure.reachable([name], links)}
 
 
 @functools.lru_cache(maxsize=128)
@@ -225,9 +237,11 @@ def read_given(model: Model, at: Values | None) -> Given:
     return tuple(counts)
 
 
-def _not_given(model: Model, given: Given, for_r0: bool = True) -> list[Population]:
+def _not_given(
+    model: Model, given: Given, for_r0: bool = True, idle: Flows = ()
+) -> list[Population]:
     """The populations whose state is left to the model."""
-    found = [one for one in populations(model, for_r0) if given[one.columns[0]] is None]
+    found = [one for one in populations(model, for_r0, idle) if given[one.columns[0]] is None]
     if any(one.depends_on_time and len(one.names) > 1 for one in found):
         raise changes_with_time()  # its mix changes too, and not only its size
     return found
@@ -265,16 +279,50 @@ def disease_free_states(
         small = large = _before_infection(model, like)
 
     points = np.broadcast_shapes(*set(map(np.shape, values.values())))
-    states = np.zeros((2, *points, len(given)))
-    states += [count or 0 for count in given]
-    for population in _not_given(model, given, for_r0):
-        first = long_run(population, values, small)
-        second = long_run(population, values, large)
-        # A population with an Allee effect dies out from a small start, which is no real choice.
-        first = np.where(is_extinct(first) & ~is_extinct(second), second, first)
-        states[0][..., population.columns] = first
-        states[1][..., population.columns] = second
+
+    def settled(idle: Flows) -> np.ndarray:
+        states = np.zeros((2, *points, len(given)))
+        states += [count or 0 for count in given]
+        for population in _not_given(model, given, for_r0, idle):
+            first = long_run(population, values, small)
+            second = long_run(population, values, large)
+            # With an Allee effect it dies out from a small start, which is no real choice.
+            first = np.where(is_extinct(first) & ~is_extinct(second), second, first)
+            states[0][..., population.columns] = first
+            states[1][..., population.columns] = second
+        return states
+
+    states = settled(())
+    for idle, is_here in _idle_flows(model, values, points) if for_r0 else []:
+        stopped = [flow for flow in one_way_flows(model, idle) if flow not in one_way_flows(model)]
+        if stopped and given[model.compartments.index(str(stopped[0].source))] is None:
+            states = np.where(is_here[..., None], settled(idle), states)
+            doubt(
+                f"With these values, whoever leaves {stopped[0].source} is never replaced, so R0 "
+                "is taken before they leave. The formula for R0, and the number for any rate of "
+                "return above 0, are for the long run. For any other state, pass `at`."
+            )
     return states[0], states[1]
+
+
+def _idle_flows(
+    model: Model, values: Values, points: tuple[int, ...]
+) -> Iterator[tuple[Flows, np.ndarray]]:
+    """Each set of disease-free flows that a value of 0 switches off, and the points where."""
+    if all(np.all(value) for value in values.values()):
+        return
+    flows = [flow for one in populations(model, for_r0=False) for flow in one.flows]
+    if not flows:
+        return
+    rates, _ = _rates_of(model, tuple(flows)).at(generic_state(len(model.compartments)), values)
+    is_idle = np.broadcast_to(rates == 0, (*points, len(flows)))
+    for pattern in np.unique(is_idle[is_idle.any(axis=-1)], axis=0):
+        yield tuple(itertools.compress(flows, pattern)), (is_idle == pattern).all(axis=-1)
+
+
+@functools.lru_cache(maxsize=128)
+def _rates_of(model: Model, flows: Flows) -> Derivatives:
+    return Equations(model.compartments, flows).rates
 
 
 def is_extinct(counts: np.ndarray) -> np.ndarray:

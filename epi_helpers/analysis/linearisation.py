@@ -272,7 +272,9 @@ def _question_one_way_flows(model: Model, values: Values, state: np.ndarray) -> 
     """Warn if R0 is taken before a move that leaves people open to infection in another way."""
     flows = disease_free.one_way_flows(model)
     for flow in flows:
-        later = structure.reachable([str(flow.target)], [other.link for other in flows])
+        links = [other.link for other in flows]
+        later = structure.reachable([str(flow.target)], links)
+        later &= disease_free.without_return(str(flow.source), links)
         if later.intersection(disease_free.susceptibles(model)):
             rates, _ = Equations(model.compartments, [flow]).rates.at(state, values)
             if rates.any():

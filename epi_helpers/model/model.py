@@ -9,7 +9,7 @@ from typing import Any
 import sympy as sp
 
 from epi_helpers.model import slips, structure
-from epi_helpers.model.errors import public
+from epi_helpers.model.errors import doubt, public
 from epi_helpers.model.expressions import POPULATION, TIME, names_outside_angles, parse, write_out
 from epi_helpers.model.flows import Flow, Link, compartments_of, net_inflow, read_flow
 from epi_helpers.model.from_equations import (
@@ -236,7 +236,12 @@ class Model:
                 return
             # A declared flow to the outside is a death. In equations, it may be a recovery.
             if self._typed and omits_recovered(declared, self._people, self._infected):
-                return
+                total = " + ".join(self._people)
+                doubt(
+                    f"N is {total}, so it falls as the infected leave. If they recover, add the "
+                    "equation of R, or make N a constant with where={'N': 'N_0'}. If they die, say "
+                    f"so with where={{'N': '{total}'}}."
+                )
             self._uses_default_population = True
             slips.question_population(self._populations(flows), flows, self._carriers)
         population = {POPULATION: sp.Add(*map(sp.Symbol, self._people))}

@@ -1,5 +1,7 @@
 """One disease-free state serves the formula and the number, also where a population dies out."""
 
+import warnings
+
 import numpy as np
 import pytest
 from conftest import RATES
@@ -46,9 +48,7 @@ def test_r0_falls_to_zero_as_the_mosquitoes_die_out(births, mosquitoes):
     assert only.stable and only.state["M"] == 0
 
 
-def test_it_is_zero_too_without_recruits_or_where_bites_are_divided_by_the_mosquitoes():
-    recruited = malaria([(None, "M", "L")])
-    assert r0_of_scenario(recruited, {"a": 0.2, "g": 0.05, "d": 0.1, "L": 0}) == 0
+def test_it_is_zero_too_where_bites_are_divided_by_the_mosquitoes():
     hosts = [("S", "I", "a*S*W/(M + W + H)"), ("I", "S", "g*I")]
     mosquitoes = [("M", "W", "a*M*I/(M + W + H)"), *MOSQUITOES[1:]]
     assert r0_of_scenario(malaria(LOGISTIC, hosts, mosquitoes), BITES | {"d": 0.21}) == 0
@@ -76,32 +76,63 @@ def test_mosquitoes_without_a_size_of_their_own_are_taken_as_they_start():
     assert found == pytest.approx(ross(5000, 0.21))
 
 
+def test_mosquitoes_whose_recruitment_is_switched_off_are_taken_as_they_start():
+    with pytest.warns(UserWarning) as doubts:
+        rates = {"a": 0.2, "g": 0.05, "d": 0.1, "L": 0}
+        assert r0_of_scenario(malaria([(None, "M", "L")]), rates) == pytest.approx(ross(5000, 0.1))
+    assert "leaves M is never replaced" in str(doubts[0].message)
+
+
 def test_hosts_that_die_out():
     births = [(None, "S", "r*S*(1 - S/1000)"), RECOVERY]
     rates = RATES | {"r": 0.01, "mu": 0.05}
     assert eh.r0(eh.Model([*births, ("S", "I", "beta*S*I")], ["I"], "mu"), rates) == 0
     # Contacts that do not depend on the number of hosts go on to the last of them.
     assert eh.r0(eh.Model([*births, INFECTION], ["I"], "mu"), rates) == pytest.approx(2)
-    hosts = [*HOSTS, (None, "S", "L"), ("S", None, "S/100")]
+    hosts = [*HOSTS, (None, "S", "L*S*(1 - S/1000)"), ("S", None, "S/100")]
     with pytest.raises(ValueError, match="infinite.*die out"):
-        eh.r0(malaria(LOGISTIC, hosts), BITES | {"d": 0.1, "L": 0})
+        eh.r0(malaria(LOGISTIC, hosts), BITES | {"d": 0.1, "L": 0.005})
 
 
 @pytest.mark.parametrize(
     "flows, mortality, rates, expected",
     [
-        ([("V", "S", "w*V")], None, {"w": 0}, 0),
+        ([("V", "S", "w*V"), ("V", "U", "0.05*V")], None, {"w": 0.001}, 2.5),
+        ([("S", "Q", "0.02*S"), ("Q", "S", "0.02*Q")], None, {}, 2.5),
         ([("V", "S", "w*V")], None, {"w": 0.03}, 2.5 * 0.75),
-        ([(None, "S", "mu*N")], "mu", {"mu": 0}, 0),
-        ([("V", "S", "w*V"), ("V", "I", "0.1*beta*V*I/N")], None, {"w": 0}, 0.25),
         ([], None, {}, 2.5),
-        ([("S", "Q", "S"), ("Q", "S", "3*Q")], None, {}, 2.5 * 0.75),
     ],
 )
 def test_the_formula_and_the_number_agree_on_vaccination(flows, mortality, rates, expected):
     model = eh.Model([INFECTION, RECOVERY, ("S", "V", "0.01*S"), *flows], ["I"], mortality)
     assert eh.r0(model, RATES | rates) == pytest.approx(expected)
     assert float(eh.r0(model).subs(RATES | rates)) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    "flows, mortality", [([("V", "S", "w*V")], None), ([(None, "S", "w*N")], "w")]
+)
+def test_a_return_that_is_switched_off_gives_r0_at_the_start_and_says_so(flows, mortality):
+    model = eh.Model([INFECTION, RECOVERY, ("S", "V", "0.01*S"), *flows], ["I"], mortality)
+    with pytest.warns(UserWarning, match="leaves S is never replaced.*formula"):
+        assert eh.r0(model, RATES | {"w": 0}) == pytest.approx(2.5)
+        both = eh.r0(model, RATES | {"w": [0, 0.03]})
+    long_run = 0.75 * 0.5 / (0.2 + 0.03 * bool(mortality))
+    assert both == pytest.approx([2.5, long_run])
+
+
+def test_the_critical_rate_of_waning_is_not_the_jump_at_zero():
+    model = eh.Model([INFECTION, RECOVERY, ("S", "V", "0.01*S"), ("V", "S", "w*V")], ["I"])
+    with warnings.catch_warnings(action="error"):
+        assert eh.critical_value(model, RATES | {"w": 0.03}, "w") == pytest.approx(0.01 / 1.5)
+
+
+def test_a_scenario_without_recruitment_has_the_r0_of_its_start():
+    flows = [(None, "S", "L"), ("S", "I", "b*S*I"), RECOVERY]
+    model, rates = eh.Model(flows, ["I"], "mu"), {"L": 0, "b": 5e-4, "gamma": 0.2, "mu": 1e-5}
+    with pytest.warns(UserWarning, match="never replaced"):
+        runs = eh.run_scenarios(model, rates, {"S": 990, "I": 10}, 10, {"closed": {}})
+    assert runs["closed"].r0 == pytest.approx(0.5 / 0.20001)
 
 
 def test_a_leaky_vaccine_that_never_wanes_is_questioned():

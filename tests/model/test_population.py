@@ -31,7 +31,6 @@ def values_for(model):
         ("I = b*I*(N-I-R)/N - g*I; R = g*I - w*R", "I", 2),
         ("E = b*I*(N-E-I)/N - s*E; I = s*E - g*I", "E I", 2),
         ("S = -b*S*I/N + w*(N-S-I); I = b*S*I/N - g*I", "I", 2),
-        ("S = m*N - b*S*I/N - m*S; I = b*S*I/N - (g + m)*I", "I", 0.4 / 0.22),
         ("X = b*Y*(N-X)/N - g*X; Y = b*X*(M-Y)/N - s*Y", "X Y", math.sqrt(0.16 * 3 / 0.05)),
     ],
 )
@@ -50,9 +49,23 @@ def test_a_reduced_system_settles_where_the_full_one_does():
 
 
 def test_a_missing_n_is_told_how_to_make_it_the_sum():
-    model = read("S = -b*S*I/N; I = b*S*I/N - g*I", "I")
+    model = read("S = -b*S*I/N + w*(N-S-I); I = b*S*I/N - g*I", "I")
     with pytest.raises(ValueError, match=r"No value is given for N.*where=\{'N': 'S \+ I'\}"):
-        eh.r0(model, {"b": 0.4, "g": 0.2})
+        eh.r0(model, {"b": 0.4, "g": 0.2, "w": 0.01})
+
+
+@pytest.mark.parametrize(
+    ("equations", "infected", "r0"),
+    [
+        ("S = -b*S*I/N; I = b*S*I/N - g*I", "I", 2),
+        ("S = m*N - b*S*I/N - m*S; I = b*S*I/N - (g+m)*I; A = g*I - (m+w)*A", "I A", 0.4 / 0.22),
+    ],
+)
+def test_n_stays_the_sum_where_the_infected_may_die_or_recover(equations, infected, r0):
+    with pytest.warns(UserWarning, match="If they recover.*If they die"):
+        model = read(equations, infected)
+    assert model.expand("N") == sum(model.symbols)
+    assert eh.r0(model, values_for(model)) == pytest.approx(r0)
 
 
 @pytest.mark.parametrize(
