@@ -21,6 +21,7 @@ FOR_THE_PACKAGE = {
     "ordered_parameters",
     "parameter_values",
     "state_vector",
+    "switches",
     "note_edits",
     "waiting",
 }

@@ -142,7 +142,8 @@ def test_a_harmless_tag_is_obeyed_and_errors_and_warnings_are_those_of_a_full_ru
     rows = sweep("x\n1\n0.25\n0\n3\n2", "--quick", status=1)
     assert [row["r0"] for row in rows] == ["5.0", "20.0", "", "", "2.5"]
     assert rows[2]["error"].startswith("ZeroDivisionError in cell 5: ")
-    assert "1 / x" in Path("out", rows[2]["run"], "failed", "error.txt").read_text("utf-8")
+    details = Path("out", rows[2]["run"], "failed", "error.txt").read_text("utf-8")
+    assert "Traceback" in details and "1 / x" in details
     assert "no scenario named custom" in rows[3]["error"]
     assert Path("out", rows[3]["run"], "failed", "mine.ipynb").exists()
     results = json.loads(Path("out", rows[0]["run"], "quick", "results.json").read_bytes())

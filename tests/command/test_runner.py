@@ -24,7 +24,7 @@ def test_a_failed_or_interrupted_reproduce_leaves_everything_whole(run, tmp_path
     assert code == 1 and "V is singular" in said
     failed = tmp_path / "out" / "tiny" / "failed"
     details = (failed / "error.txt").read_text(encoding="utf-8")
-    assert "Traceback" in details and "eh.run_scenarios(" in details and "\x1b" not in details
+    assert "V is singular" in details and "eh.run_scenarios(" in details and "\x1b" not in details
     cells = [cell for cell in nbformat.read(failed / "01_tiny.ipynb", 4).cells if "outputs" in cell]
     assert [cell.execution_count for cell in cells] == [1, 2, 3, 4, 5, None]
     assert cells[2].source == "# Parameters\ngamma = 0.0\n"

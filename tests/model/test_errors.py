@@ -32,7 +32,7 @@ def test_a_refusal_shows_the_students_lines_and_a_bug_keeps_its_traceback(tmp_pa
     ]
     assert "   3          [('S', 'I', '2b')], ['I']" in nested.traceback
     assert "   5  declare()" in nested.traceback and len(nested.traceback) <= 10
-    assert "multistart.py" in "".join(bug.traceback)
+    assert "sensitivity.py" in "".join(bug.traceback)
 
 
 def test_a_slip_of_ours_is_not_passed_off_as_a_refusal():
