@@ -28,7 +28,7 @@ ROLE_COLOURS = {
     "recovered": ["#009E73", "#00573F", "#66C5AB", "#007B5A", "#33B18F", "#003728"],
     "count": ["#555555", "#2F2F2F", "#999999", "#424242", "#777777", "#1E1E1E"],
     "susceptible": ["#0072B2", "#003F62", "#66AAD1", "#00598B", "#338EC1", "#00283E"],
-    "other healthy": ["#56B4E9", "#2F6380", "#9AD2F2", "#438CB6", "#78C3ED", "#1E3F52"],
+    "other uninfected": ["#56B4E9", "#2F6380", "#9AD2F2", "#438CB6", "#78C3ED", "#1E3F52"],
 }
 # These have the first colour of their role, wherever they were declared.
 USUAL_NAMES = ("S", "E", "I", "R")
@@ -71,7 +71,7 @@ def roles(model: Model) -> dict[str, str]:
         "susceptible": {flow.source for flow in model.infections},
         "count": {name for name in model.compartments if _is_count(model, name)},
         "recovered": {target for target, _ in backwards},
-        "other healthy": model.compartments,
+        "other uninfected": model.compartments,
     }
     role_of = {}
     for name in model.compartments:

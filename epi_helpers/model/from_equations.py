@@ -137,8 +137,8 @@ def omits_recovered(
     With births of its own, a disease that only ends in death is an ordinary, complete model.
     """
     for flow in flows:
-        is_healthy = flow.target in people and flow.target not in infected
-        if is_healthy and structure.vanishes(flow.rate, infected):
+        is_uninfected = flow.target in people and flow.target not in infected
+        if is_uninfected and structure.vanishes(flow.rate, infected):
             return False
     change = sp.Add(*(net_inflow(flows, name) for name in people))
     change = sp.expand(change.xreplace({POPULATION: sp.Add(*map(sp.Symbol, people))}))

@@ -113,7 +113,7 @@ class Pairing:
         return set(self.compartments).difference(names)
 
     def is_growth(self, gain: Amount) -> bool:
-        """Whether a healthy compartment gains in proportion to its own size."""
+        """Whether an uninfected compartment gains in proportion to its own size."""
         return gain.compartment not in self.infected and vanishes(gain.kind, [gain.compartment])
 
     def _multiply_out(self, term: sp.Expr, compartment: str) -> Sum:
@@ -233,7 +233,7 @@ class Pairing:
         movable = []
         for loss in self.losses:
             for birth in births:
-                # The p*b*I of b - p*b*I says how many fewer are born healthy.
+                # The p*b*I of b - p*b*I says how many fewer are born uninfected.
                 is_fewer = birth.compartment == loss.compartment and all(
                     birth.constants < _factors(product) - self._state for product in loss.products
                 )
@@ -307,7 +307,7 @@ def unpaired_terms(pairing: Pairing) -> list[str]:
 def _is_birth(gain: Amount, pairing: Pairing, susceptible: set[str | None]) -> bool:
     """Whether a gain needs no partner: a birth, or the infection of those with no equation."""
     name = gain.compartment
-    # Nobody is born healthy into these.
+    # Nobody is born uninfected into these.
     after_infection = structure.reachable(pairing.infected, pairing.moves) - susceptible
     if gain.is_per_head:
         # It is no growth if another equation gains it too, or loses people at just this rate.
@@ -319,12 +319,12 @@ def _is_birth(gain: Amount, pairing: Pairing, susceptible: set[str | None]) -> b
         return True
     if _is_offspring(gain, pairing, susceptible):
         return True
-    # The infected may give birth at the rate of the healthy, or at a share of it.
+    # The infected may give birth at the rate of the uninfected, or at a share of it.
     for other in pairing.gains:
-        is_healthy = other.compartment not in after_infection
-        is_healthy &= not vanishes(other.kind, pairing.infected)
+        is_uninfected = other.compartment not in after_infection
+        is_uninfected &= not vanishes(other.kind, pairing.infected)
         has_its_rate = other.constants and other.constants <= gain.constants
-        if is_healthy and has_its_rate and _is_offspring(other, pairing, susceptible):
+        if is_uninfected and has_its_rate and _is_offspring(other, pairing, susceptible):
             return True
     return False
 
@@ -351,7 +351,7 @@ def _is_common_death(loss: Amount, pairing: Pairing) -> bool:
 
 
 def _is_no_death(loss: Amount, pairing: Pairing, die_alike: Collection[str | None]) -> bool:
-    """Whether the healthy leave by contact with the infected, or beside their common deaths."""
+    """Whether the uninfected leave by contact with the infected, or beside their common deaths."""
     name = loss.compartment
     if name in pairing.infected:
         return False

@@ -175,10 +175,10 @@ def is_reduced(
         if _is_rest_of_population(group, flows):
             return True
     # Or the susceptibles have none: people are infected, and no typed class is needed for it.
-    healthy = set(compartments) - set(carriers)
+    uninfected = set(compartments) - set(carriers)
     infections = entries(flows, carriers)
     return bool(infections) and not any(
-        flow.source or vanishes(flow.rate, healthy) for flow in infections
+        flow.source or vanishes(flow.rate, uninfected) for flow in infections
     )
 
 
@@ -187,20 +187,20 @@ def _is_produced(
 ) -> bool:
     """Whether a group is filled from nowhere by the infected of another."""
     other_infected = set(infected) - set(group)
-    other_healthy = set(compartments) - set(infected) - set(group)
+    other_uninfected = set(compartments) - set(infected) - set(group)
     for flow in flows:
         if flow.source is not None or flow.target not in group:
             continue
         if not names_in(flow.rate) & other_infected or _leaves_elsewhere(flow, flows):
             continue
-        if not names_in(flow.rate) & other_healthy:
+        if not names_in(flow.rate) & other_uninfected:
             return True  # shedding, as in xi*I
         if not vanishes(flow.rate, infected):
             continue  # births, as in b*(S + I)
-        # The rate mentions the healthy too. If it needs them, as beta*S*I does, it makes cases,
+        # The rate mentions the uninfected too. If it needs them, as beta*S*I does, it makes cases,
         # unless it only counts them.
         is_counter = flow.target not in infected and is_dead_end(flow.target, flows)
-        if is_counter or not vanishes(flow.rate, other_healthy):
+        if is_counter or not vanishes(flow.rate, other_uninfected):
             return True
     return False
 
@@ -255,10 +255,10 @@ def find_carriers(
     The recovered are such carriers if they can relapse.
     """
     exposed = _exposed_to_others(compartments, flows, infected, people)
-    healthy = fills_without_infection(exposed, compartments, flows, infected)
+    uninfected = fills_without_infection(exposed, compartments, flows, infected)
     carriers = list(infected)
     while True:
-        empty = set(compartments) - healthy
+        empty = set(compartments) - uninfected
         found = []
         for flow in flows:
             if flow.target in carriers and vanishes(flow.rate, empty):
@@ -284,9 +284,9 @@ def _exposed_to_others(
             by_contact.add(flow.source)
     chosen = []
     for group in groups_of(compartments, flows):
-        healthy = [name for name in group if name in people and name not in infected]
-        preferred = [name for name in healthy if name in by_contact]
-        chosen += (preferred or healthy)[:1]
+        uninfected = [name for name in group if name in people and name not in infected]
+        preferred = [name for name in uninfected if name in by_contact]
+        chosen += (preferred or uninfected)[:1]
     return chosen
 
 
