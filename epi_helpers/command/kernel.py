@@ -64,6 +64,7 @@ def execute(
             kernel_manager_class=ThisPython,
             extra_arguments=[f"--IPKernelApp.code_to_run={first}"],
             resources={"metadata": {"path": str(folder)}},
+            start_timeout=CELL_TIMEOUT,  # a busy machine can take over papermill's minute
             execution_timeout=timeout,
             progress_bar=bar,
         )
