@@ -42,7 +42,7 @@ def test_each_role_is_read_from_the_flows():
         "Q": "isolated",
         "H": "isolated",
         "R": "recovered",
-        "V": "other healthy",
+        "V": "other uninfected",
         "D": "count",
         "C": "count",
     }
