@@ -52,6 +52,7 @@ def bifurcation(
     1  2.0       0.0         0.0   False
     2  2.0     500.0         0.5    True
     """
+    model = model.for_values(params)
     name = known_name(name, model.parameters, "parameter")
     fixed = model.named_parameters(params)
     sizes = None if at is None else model.counts(at)

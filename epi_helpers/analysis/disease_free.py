@@ -23,6 +23,7 @@ from epi_helpers.analysis.dynamics import (
 from epi_helpers.model import structure
 from epi_helpers.model.derivatives import Derivatives
 from epi_helpers.model.errors import doubt
+from epi_helpers.model.expressions import POPULATION
 from epi_helpers.model.flows import Flow, Link, net_inflow
 from epi_helpers.model.model import Model
 from epi_helpers.model.validation import Values, named
@@ -163,18 +164,20 @@ def origins(model: Model) -> tuple[str, ...]:
 
     found: list[str] = []
     for name in susceptible:
-        follows_another = any(
-            name in downstream[other] and other not in downstream[name] for other in susceptible
-        )
-        # Where recovery closes the loop, a flow in one direction still shows which class is first.
-        one_way = any((name in nearby[earlier]) != (earlier in nearby[name]) for earlier in found)
-        if not follows_another and not one_way:
+        earlier_classes = [other for other in susceptible if name in downstream[other]]
+        if not downstream[name].issuperset(earlier_classes):
+            continue  # people reach it from a class to which they never return
+        # Recovery closes the loop of S and V, but vaccination alone still shows which is first.
+        joined_one_way = [one for one in found if (name in nearby[one]) != (one in nearby[name])]
+        if not joined_one_way:
             found.append(name)
 
     for group in structure.groups_of(model.people, model.all_flows):
-        inflows = [flow for flow in model.all_flows if flow.target == group[0]]
-        needs_infection = inflows and all(flow.link not in disease_free_links for flow in inflows)
-        if set(group).isdisjoint([*model.carriers, *susceptible]) and not needs_infection:
+        if not set(group).isdisjoint([*model.carriers, *susceptible]):
+            continue
+        inflows = {link for link in every_link if link[1] == group[0]}
+        is_filled_by_infection = inflows and inflows.isdisjoint(disease_free_links)
+        if not is_filled_by_infection:
             found.append(group[0])
     return tuple(found)
 
@@ -247,6 +250,12 @@ def _not_given(
     return found
 
 
+def _has_given_size(model: Model, population: Population) -> bool:
+    """Whether a population is the N people of a reduced system, with no births to settle it."""
+    is_alone = len(populations(model)) == 1 and bool(population.origins)
+    return "N" in model.parameters and is_alone and not population.has_births
+
+
 def counts_of(model: Model, at: Values) -> list[float]:
     """The counts in `at`. They may all be 0 only if the susceptibles have no compartment."""
     counts = model.counts(at)
@@ -288,8 +297,10 @@ def disease_free_states(
             second = long_run(population, values, large)
             # With an Allee effect it dies out from a small start, which is no real choice.
             first = np.where(is_extinct(first) & ~is_extinct(second), second, first)
-            states[0][..., population.columns] = first
-            states[1][..., population.columns] = second
+            for state, counts in zip(states, (first, second), strict=True):
+                if _has_given_size(model, population):
+                    counts = counts * np.expand_dims(values["N"] / counts.sum(axis=-1), -1)
+                state[..., population.columns] = counts
         return states
 
     states = settled(())
@@ -399,7 +410,11 @@ def disease_free_formulas(model: Model, given: Given) -> Formulas:
     exact = [sp.Rational(repr(count or 0)) for count in given]
     state = dict(zip(model.symbols, exact, strict=True))
     for population in _not_given(model, given):
-        state |= _formulas_of(population)
+        counts = _formulas_of(population)
+        if _has_given_size(model, population):
+            scale = POPULATION / sp.Add(*counts.values())
+            counts = {symbol: sp.factor(scale * count) for symbol, count in counts.items()}
+        state |= counts
     return state
 
 

@@ -75,6 +75,7 @@ def effective_reproduction(
     >>> print(round(eh.effective_reproduction(sir, rates, curve)[0], 6))
     1.25
     """
+    model = model.for_values(params)
     if not model.infections:
         raise ValueError("No flow is a new infection: check `infected`, or set `new_infections`.")
     question_carriers(model)

@@ -113,6 +113,7 @@ def equilibria(model: Model, params: Values, at: Values | None = None) -> Equili
     0 False
     600 True
     """
+    model = model.for_values(params)
     if model.depends_on_time:
         raise ValueError("A model whose rates depend on t has no equilibria.")
     values = model.parameter_values(params)

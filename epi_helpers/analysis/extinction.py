@@ -73,6 +73,7 @@ def extinction_probability(model: Model, params: Values, initial: Values) -> flo
     >>> eh.extinction_probability(sir, rates, {"S": 3000, "I": 3, "R": 7000})
     1.0
     """
+    model = model.for_values(params)
     values = model.parameter_values(params)
     state = np.array(model.state_vector(initial))
     if not model.carriers:

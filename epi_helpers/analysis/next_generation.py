@@ -109,6 +109,7 @@ def next_generation(
     [1/sigma,       0],
     [1/gamma, 1/gamma]])
     """
+    model = model.for_values(params)
     state: Any
     if params is None:
         given = formulas.checked_state(model, at)
@@ -174,6 +175,7 @@ def r0(model: Model, params: Values | None = None, at: Values | None = None) -> 
     >>> eh.r0(sir, {"beta": [0.5, 1], "gamma": [[0.25], [0.5]]}).tolist()
     [[2.0, 4.0], [1.0, 2.0]]
     """
+    model = model.for_values(params)
     if params is None:
         return formulas.r0_formula(model, formulas.checked_state(model, at))
     given = model.ordered_parameters(params)

@@ -110,6 +110,7 @@ def run_scenarios(
     >>> eh.peak(runs["lockdown"].infected).day
     10
     """
+    model = model.for_values(params)
     runs = {}
     for name, scenario in scenarios.items():
         overrides, own_changes = take_out(model, scenario, "changes")

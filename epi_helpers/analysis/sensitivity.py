@@ -54,6 +54,7 @@ def elasticities(model: Model, params: Values, at: Values | None = None) -> pd.S
     >>> eh.elasticities(sir, {"beta": 0.5, "gamma": 0.2}).to_dict()
     {'beta': 1.0, 'gamma': -1.0}
     """
+    model = model.for_values(params)
     values = model.parameter_values(params)
     base = linearise(model, values, at).r0
     if base == 0:
@@ -110,6 +111,7 @@ def critical_value(model: Model, params: Values, name: str, at: Values | None = 
     >>> round(eh.critical_value(masks, {"beta": 0.5, "gamma": 0.2}, "e"), 6)
     0.6
     """
+    model = model.for_values(params)
     name = known_name(name, model.parameters, "parameter")
     values = model.parameter_values({name: 1} | model.named_parameters(params))
     check_form(model)

@@ -57,6 +57,7 @@ def jacobian(
     >>> eh.jacobian(sis, {"beta": 0.75, "gamma": 0.25}, at={"S": 1}).tolist()
     [[0.0, -0.5], [0.0, 0.5]]
     """
+    model = model.for_values(params)
     if params is None:
         return _symbolic_jacobian(model, at)
     if at is None:

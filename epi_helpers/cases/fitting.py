@@ -133,6 +133,7 @@ def fit(
     >>> result.r0["estimate"].round(1).to_dict()
     {'R0 from day 0': 2.5}
     """
+    model = model.for_values(params)
     if intervals not in METHODS:
         raise unknown(intervals, METHODS, "kind of `intervals`")
     if blanks not in BLANKS:

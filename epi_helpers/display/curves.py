@@ -2,14 +2,14 @@
 
 import datetime
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from epi_helpers.display.picture import Panels, Picture, by_name, require_entries
+from epi_helpers.display.picture import Panels, Picture, by_name, require_dict
 from epi_helpers.display.style import SERIES, VERMILION, line_looks, start_at_zero
 from epi_helpers.model.errors import public
 from epi_helpers.model.model import Model
@@ -58,7 +58,7 @@ def plot_curves(
     log : bool, default False
         Use a logarithmic vertical axis, on which exponential growth is a straight line.
     ylabel : str, default "people"
-        The label of the vertical axis.
+        The label of the vertical axis. The default also names any bacteria or virus that is drawn.
     marks : dict, optional
         Dots to add, as {panel: {compartment: (day, height)}}. A lone curve has the name "".
     dashed : dict, optional
@@ -103,6 +103,8 @@ def plot_curves(
     dashed = dashed or {}
     marks_label, dashed_label = labels
     shown = named(dict.fromkeys(columns or model.infected), model.compartments, "compartment")
+    if ylabel == "people" and not set(shown) <= set(model.people):
+        ylabel = _label_with_other_units(model, shown)
     looks = line_looks(model)
     # The compartments that each line adds up.
     parts = {name: [name] for name in shown}
@@ -154,6 +156,13 @@ def plot_curves(
         first.plot([], "--", color="grey", label=dashed_label)
     panels.add_legend()
     return panels.picture(alt)
+
+
+def _label_with_other_units(model: Model, shown: Collection[str]) -> str:
+    """Bacteria and the like have a unit that the model cannot know."""
+    others = [name for name in shown if name not in model.people]
+    label = f"amount of {', '.join(others)}"
+    return label if len(others) == len(shown) else f"people, or {label}"
 
 
 def _name_of_total(model: Model) -> str:
@@ -311,7 +320,7 @@ def plot_bands(
     >>> eh.plot_bands({"cases": cases}, alt="The band widens with time.", ylabel="people")
     The band widens with time.
     """
-    require_entries(draws)
+    require_dict(draws, "plot_bands({'cases': runs}, ...)")
     panels = Panels([""], ax, title)
     (axes,) = panels.axes
     keys = {}

@@ -129,6 +129,7 @@ class Explorer:
         at: Values | None = None,
         ylabel: str = "people",
     ) -> None:
+        model = model.for_values(params)
         self._model = model
         self._days = whole_days("days", days)
         self._start = start

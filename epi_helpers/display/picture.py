@@ -190,6 +190,13 @@ def require_entries(given: Collection[str]) -> None:
         raise ValueError("There is nothing to plot: the dict is empty. Give it an entry.")
 
 
+def require_dict(given: object, example: str) -> None:
+    """Refuse things to plot that lack their labels."""
+    if not isinstance(given, Mapping | pd.DataFrame):
+        raise ValueError(f"Give each thing to plot a label in a dict, as in {example}.")
+    require_entries(given)
+
+
 def by_name(tables: pd.DataFrame | Mapping[str, pd.DataFrame]) -> Mapping[str, pd.DataFrame]:
     """Tables by their names. One that is given alone has the name ""."""
     return {"": tables} if isinstance(tables, pd.DataFrame) else tables

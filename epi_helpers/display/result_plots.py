@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from epi_helpers.analysis.equilibria import Equilibrium
 from epi_helpers.cases.fit_result import Fit
-from epi_helpers.display.picture import Panels, Picture, by_name, require_entries
+from epi_helpers.display.picture import Panels, Picture, by_name, require_dict, require_entries
 from epi_helpers.display.style import (
     BLUE,
     SERIES,
@@ -66,6 +66,7 @@ def plot_bars(
     >>> eh.plot_bars({"elasticity of R0": effects}, alt="Contact matters most.")
     Contact matters most.
     """
+    require_dict(bars, "plot_bars({'elasticity of R0': effects})")
     frame = pd.DataFrame(dict(bars))
     panels = Panels([""] * len(bars), ax, title, size=(7.5, 1 + 0.24 * len(frame)))
     # Rounding keeps bars of equal length in the same order on every machine.

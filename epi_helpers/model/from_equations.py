@@ -143,3 +143,13 @@ def omits_recovered(
     change = sp.Add(*(net_inflow(flows, name) for name in people))
     change = sp.expand(change.xreplace({POPULATION: sp.Add(*map(sp.Symbol, people))}))
     return change != 0 and structure.vanishes(change, infected)
+
+
+def question_recovery(people: Sequence[str]) -> None:
+    """Ask whether the infected who arrive nowhere recover or die."""
+    total = " + ".join(people)
+    doubt(
+        "The infected leave and arrive in no equation. If they recover, give N a value with the "
+        f"other parameters. Without one, N is {total}, and falls as they leave. If they die, "
+        f"confirm that with where={{'N': '{total}'}}."
+    )

@@ -6,16 +6,18 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import pandas as pd
 import sympy as sp
 
 from epi_helpers.model import slips, structure
-from epi_helpers.model.errors import doubt, public
+from epi_helpers.model.errors import public
 from epi_helpers.model.expressions import POPULATION, TIME, names_outside_angles, parse, write_out
 from epi_helpers.model.flows import Flow, Link, compartments_of, net_inflow, read_flow
 from epi_helpers.model.from_equations import (
     Equations,
     flows_of,
     omits_recovered,
+    question_recovery,
     question_unpaired,
     read_equations,
     spelt_out_population,
@@ -119,7 +121,8 @@ class Model:
             this order, and a key may be written "S", "dS/dt" or "S'".
             ``t`` is time, and ``N`` is the number of people, which needs no equation. It is their
             sum if all of them have an equation. In a reduced system, which leaves out the
-            susceptible or the recovered, it is a parameter.
+            susceptible or the recovered, it is a parameter. Equations that could be either, such
+            as those of S and I alone, get a warning, and N is the sum unless you give it a value.
         infected : list of str
             The compartments whose people carry the infection.
         where : dict, optional
@@ -209,8 +212,26 @@ class Model:
         self._carriers = structure.find_carriers(
             self._compartments, declared, self._infected, self._people
         )
-        self._define_population(declared)
+        rates = [flow.rate for flow in self._written_out(self._flows_and_deaths())]
+        check_switches(rates, [*self._compartments, POPULATION.name])
+        links = None if new_infections is None else list(new_infections)
+        self._uses_default_population = False
+        self._reduced: Model | None = None
+        if self._is_population_a_sum(declared):
+            # A declared flow to the outside is a death. In equations, it may be a recovery.
+            may_recover = bool(self._typed) and self._mentions_population()
+            if may_recover and omits_recovered(declared, self._people, self._infected):
+                question_recovery(self._people)
+                reduced = copy.copy(self)
+                Model._analyse(reduced, declared, links, signed)
+                self._reduced = reduced
+            self._define_population()
+        self._analyse(declared, links, signed)
 
+    def _analyse(
+        self, declared: Sequence[Flow], new_infections: list[Link] | None, signed: Sequence[str]
+    ) -> None:
+        """Work out the rest, once it is settled what N stands for."""
         self._all_flows = self._written_out(self._flows_and_deaths())
         used = _names_in(self._all_flows)
         self._parameters = tuple(sorted(used - {TIME.name, *self._compartments}))
@@ -224,25 +245,22 @@ class Model:
         for flow in declared:
             slips.question_outflow(flow, self.expand(flow.rate))
 
-    def _define_population(self, declared: Sequence[Flow]) -> None:
-        """Decide what N is: what `where` says, a parameter, or the sum of the people."""
-        flows = self._written_out(self._flows_and_deaths())
-        check_switches([flow.rate for flow in flows], [*self._compartments, POPULATION.name])
-        self._uses_default_population = False
+    def _is_population_a_sum(self, declared: Sequence[Flow]) -> bool:
+        """Whether N is the sum of the people, and neither defined in `where` nor a parameter."""
         if "N" in self._where:
-            return
-        if "N" in _names_in(flows):
-            if structure.is_reduced(self._compartments, declared, self._carriers):
-                return
-            # A declared flow to the outside is a death. In equations, it may be a recovery.
-            if self._typed and omits_recovered(declared, self._people, self._infected):
-                total = " + ".join(self._people)
-                doubt(
-                    f"N is {total}, so it falls as the infected leave. If they recover, add the "
-                    "equation of R, or make N a constant with where={'N': 'N_0'}. If they die, say "
-                    f"so with where={{'N': '{total}'}}."
-                )
+            return False
+        return not self._mentions_population() or not structure.is_reduced(
+            self._compartments, declared, self._carriers
+        )
+
+    def _mentions_population(self) -> bool:
+        return "N" in _names_in(self._written_out(self._flows_and_deaths()))
+
+    def _define_population(self) -> None:
+        """Make N the sum of the people."""
+        if self._mentions_population():
             self._uses_default_population = True
+            flows = self._written_out(self._flows_and_deaths())
             slips.question_population(self._populations(flows), flows, self._carriers)
         population = {POPULATION: sp.Add(*map(sp.Symbol, self._people))}
         self._definitions = population | {
@@ -393,6 +411,15 @@ class Model:
     def switches(self) -> tuple[Switch, ...]:
         """The comparisons of time in the rates, in a fixed order."""
         return switches_in(flow.rate for flow in self._all_flows)
+
+    def for_values(self, params: Values | None) -> "Model":
+        """This model, with N as a parameter if `params` gives it and R may have been left out.
+
+        SIR without its equation for R looks just like a disease that always kills.
+        """
+        if self._reduced and isinstance(params, Mapping | pd.Series) and "N" in params:
+            return self._reduced
+        return self
 
     def on_day(self, day: float, params: Values) -> "Model":
         """The model just after `day`: each comparison of time is 0 or 1 in its `all_flows`.

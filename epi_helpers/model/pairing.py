@@ -90,7 +90,8 @@ class Pairing:
         self.multiply_out = functools.cache(self._multiply_out)
         self._terms: list[tuple[str, Sum]] = []
         for name, terms in equations.items():
-            self._terms += [(name, self.multiply_out(term, name)) for term in terms]
+            for term in structure.with_rest_in_brackets(terms, self.compartments):
+                self._terms.append((name, self.multiply_out(term, name)))
         self.gains, self.losses = self._amounts()
         self._pair()
         self._net_corrections()

@@ -76,6 +76,7 @@ def to_sbml(
     >>> text.count("<species "), text.count("<reaction ")
     (3, 2)
     """
+    model = model.for_values(params)
     values = model.parameter_values(params)
     state = model.state_vector(initial)
     new_values, moves = read_changes(model, changes), read_pulses(model, pulses)

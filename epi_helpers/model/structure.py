@@ -159,12 +159,26 @@ def _death_rates(names: Collection[str | None], flows: Iterable[Flow]) -> set[sp
 def _is_rest_of_population(group: list[str], flows: Sequence[Flow]) -> bool:
     """Whether a group draws on N less all its own members, as in w*(N - S - I)."""
     inflows = [flow.rate for flow in flows if flow.source is None and flow.target in group]
-    for term in sp.Add.make_args(sp.Add(*inflows)):
+    for term in with_rest_in_brackets(sp.Add.make_args(sp.Add(*inflows)), group):
         if term.has(POPULATION):
             members = [sp.Symbol(name) for name in group if not is_dead_end(name, flows)]
             if sp.cancel(term.xreplace({POPULATION: sp.Add(*members)})) == 0:
                 return True
     return False
+
+
+def with_rest_in_brackets(terms: Sequence[sp.Expr], compartments: Sequence[str]) -> list[sp.Expr]:
+    """The terms of a sum, with w*N - w*S - w*I gathered into w*(N - S - I)."""
+    for term in terms:
+        if not term.has(POPULATION):
+            continue
+        rate = term / POPULATION
+        members = [symbol for symbol in map(sp.Symbol, compartments) if -rate * symbol in terms]
+        if len(members) > 1 and names_in(rate).isdisjoint(["N", *compartments]):
+            gathered = [term, *(-rate * symbol for symbol in members)]
+            others = [other for other in terms if other not in gathered]
+            return [sp.Mul(rate, POPULATION - sp.Add(*members), evaluate=False), *others]
+    return list(terms)
 
 
 def is_reduced(

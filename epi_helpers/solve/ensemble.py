@@ -92,6 +92,7 @@ def ensemble(
     >>> infectious.max(axis=1).round().tolist()
     [637.0, 1539.0, 2335.0]
     """
+    model = model.for_values(params)
     schedule = Schedule(model, days, step, changes, pulses)
     values, state = read_draws(model, params, initial)
     columns = None if compartments is None else model.columns_of(compartments)

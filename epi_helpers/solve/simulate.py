@@ -91,6 +91,7 @@ def simulate(
     >>> eh.simulate(sir, rates, town, 1.5, step=0.5, pulses=campaign)["S"].round().to_dict()
     {0.0: 9990.0, 0.5: 9987.0, 1.0: 4992.0, 1.5: 4990.0}
     """
+    model = model.for_values(params)
     schedule = Schedule(model, days, step, changes, pulses)
     values = model.parameter_values(params)
     totals = totals or {}

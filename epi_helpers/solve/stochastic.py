@@ -110,6 +110,7 @@ def stochastic(
     >>> print(stayed_small.mean().round(1))
     0.4
     """
+    model = model.for_values(params)
     schedule = Schedule(model, days, 1, changes, None)
     last_day = len(schedule.times) - 1
     runs = _read_whole("runs", runs, least=1)

@@ -241,3 +241,20 @@ def test_runs_with_every_compartment_are_refused():
         eh.plot_runs(np.ones((5, 4, 3)), alt="a", ylabel="y")
     with pytest.raises(ValueError, match="choose one of them"):
         eh.plot_bands({"a": np.ones((5, 4, 3))}, alt="a", ylabel="y")
+
+
+def test_bacteria_are_not_drawn_as_people():
+    flows = [("S", "I", "b*S*W"), ("I", "R", "g*I"), (None, "W", "x*I"), ("W", None, "d*W")]
+    cholera = eh.Model(flows, infected=["I", "W"])
+    curve = eh.simulate(cholera, {"b": 5e-7, "g": 0.2, "x": 100, "d": 0.1}, {"S": 999, "I": 1}, 50)
+    labels = {"I": "people", "W": "amount of W", "IW": "people, or amount of W"}
+    for names, label in labels.items():
+        (axes,) = eh.plot_curves(cholera, curve, list(names)).figure.axes
+        assert axes.get_ylabel() == label
+
+
+def test_bars_and_bands_ask_for_labels():
+    with pytest.raises(ValueError, match="label in a dict"):
+        eh.plot_bars(pd.Series({"beta": 1.0}))
+    with pytest.raises(ValueError, match="label in a dict"):
+        eh.plot_bands(np.ones((5, 3)), ylabel="people")

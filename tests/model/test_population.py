@@ -108,3 +108,28 @@ def test_bacteria_are_not_people_and_mosquitoes_are_a_population_apart():
     assert malaria.infected_groups == (("I",), ("W",))
     ages = read("S = -b*S*(I + J); I = b*S*(I + J); T = -s*T*(I + J); J = s*T*(I + J)", "I J")
     assert ages.infected_groups == (("I", "J"),)
+
+
+def test_sir_without_r_takes_n_as_a_parameter_when_it_is_given():
+    with pytest.warns(UserWarning, match="If they recover"):
+        model = read("S = -b*S*I/N; I = b*S*I/N - g*I", "I")
+    rates, town = {"b": 0.4, "g": 0.2, "N": 1000}, {"S": 990, "I": 10}
+    final = brentq(lambda s: math.log(s / 990) + 2 * (1000 - s) / 1000, 1, 900)
+    assert eh.simulate(model, rates, town, 400)["S"].iloc[-1] == pytest.approx(final)
+    assert eh.r0(model, rates) == pytest.approx(2)
+    assert eh.r0(model, rates | {"N": [10, 1e6]}) == pytest.approx([2, 2])
+    assert eh.r0(model, rates, at={"S": 500}) == pytest.approx(1)
+    assert eh.critical_value(model, rates, "b") == pytest.approx(0.2)
+    assert eh.extinction_probability(model, rates, {"S": 999, "I": 1}) == pytest.approx(0.5, 1e-2)
+    run = eh.run_scenarios(model, rates, town, 400, {"all": {}})["all"]
+    assert run.r0 == pytest.approx(2)
+    assert str(eh.r0(run.model)) == "b/g"
+    # Without N, those who leave are dead, and S' = -2 S I/(S + I) leaves nobody.
+    assert eh.simulate(model, {"b": 0.4, "g": 0.2}, town, 400)["S"].iloc[-1] < 1e-6
+
+
+@pytest.mark.parametrize("rate", ["w", "0.01", "w*m/0.02"])
+def test_the_rest_of_the_population_may_be_multiplied_out(rate):
+    model = read(f"S = {rate}*N - b*S*I/N - {rate}*S - {rate}*I; I = b*S*I/N - g*I", "I")
+    endemic = eh.equilibria(model, values_for(model))[-1].state
+    assert endemic == pytest.approx({"S": 500, "I": 500 * 0.01 / 0.21})
