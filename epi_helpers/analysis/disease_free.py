@@ -15,6 +15,7 @@ import sympy as sp
 
 from epi_helpers.analysis.dynamics import (
     Equations,
+    agree,
     generic_state,
     growth_rate,
     in_shares,
@@ -305,14 +306,24 @@ def disease_free_states(
 
     states = settled(())
     for idle, is_here in _idle_flows(model, values, points) if for_r0 else []:
-        stopped = [flow for flow in one_way_flows(model, idle) if flow not in one_way_flows(model)]
+        usual, here = one_way_flows(model), one_way_flows(model, idle)
+        if here == usual:
+            continue
+        stopped = [flow for flow in here if flow not in usual]
+        own = np.where(is_here[..., None], settled(idle), states)
         if stopped and given[model.compartments.index(str(stopped[0].source))] is None:
-            states = np.where(is_here[..., None], settled(idle), states)
             doubt(
                 f"With these values, whoever leaves {stopped[0].source} is never replaced, so R0 "
                 "is taken before they leave. The formula for R0, and the number for any rate of "
                 "return above 0, are for the long run. For any other state, pass `at`."
             )
+        elif not agree(own, states).all():
+            doubt(
+                "A rate of 0 closes a way out, so R0 is taken in the long run. The formula for "
+                "R0, and the number for any rate above 0, are for the time before anyone moves. "
+                "For any other state, pass `at`."
+            )
+        states = own
     return states[0], states[1]
 
 

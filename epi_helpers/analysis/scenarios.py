@@ -95,7 +95,7 @@ def run_scenarios(
     dict of Run
         By name. Each has its `params`, `initial` state, `changes` and `pulses`, its `curve`, and
         the number `infected` on each day, without bacteria or free virus. Its `r0` is that of day
-        0, before any change, whether in `changes` or written as ``(t > 30)``. With seasons or
+        0, before any later change, whether in `changes` or written as ``(t > 30)``. With seasons or
         imported cases there is no R0: `r0` is NaN, and `why_no_r0` says why.
 
     Examples
@@ -117,6 +117,7 @@ def run_scenarios(
         overrides, pulses = take_out(model, overrides, "pulses")
         all_changes = merged_changes(model, changes or {}, own_changes)
         rates, counts = overridden(model, params, initial, overrides)
+        rates |= all_changes.get(0, {})  # these hold from the start, so R0 uses them
         curve = simulate(model, rates, counts, days, all_changes, step=step, pulses=pulses)
         state = model.state_vector(counts)
         try:
@@ -207,6 +208,10 @@ def summarise(runs: Mapping[str, Run], below: float | None = None) -> pd.DataFra
     >>> eh.summarise(runs)["peak day"].to_dict()
     {'as it is': 24, 'masks': 57}
     """
+    if not isinstance(runs, Mapping) or not all(isinstance(run, Run) for run in runs.values()):
+        raise ValueError(
+            "summarise takes the result of run_scenarios. For one curve, use peak and end_day."
+        )
     rows = {name: _summary_row(run, below) for name, run in runs.items()}
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("scenario")
     for column in ("peak day", "end day"):

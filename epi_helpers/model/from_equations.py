@@ -132,7 +132,7 @@ def question_unpaired(sentences: Sequence[str]) -> None:
 def omits_recovered(
     flows: Sequence[Flow], people: Sequence[str], infected: Collection[str]
 ) -> bool:
-    """Whether the people would keep their number but for the infected, who arrive nowhere.
+    """Whether the people can only grow fewer, and some of the infected arrive nowhere.
 
     With births of its own, a disease that only ends in death is an ordinary, complete model.
     """
@@ -142,7 +142,11 @@ def omits_recovered(
             return False
     change = sp.Add(*(net_inflow(flows, name) for name in people))
     change = sp.expand(change.xreplace({POPULATION: sp.Add(*map(sp.Symbol, people))}))
-    return change != 0 and structure.vanishes(change, infected)
+    terms = sp.Add.make_args(change)
+    only_losses = all(term.could_extract_minus_sign() for term in terms)
+    # Deaths that strike everyone alike leave the same terms for each person.
+    exits = {change.coeff(sp.Symbol(name)) for name in people}
+    return only_losses and len(exits) > 1
 
 
 def question_recovery(people: Sequence[str]) -> None:

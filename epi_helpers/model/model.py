@@ -10,7 +10,7 @@ import pandas as pd
 import sympy as sp
 
 from epi_helpers.model import slips, structure
-from epi_helpers.model.errors import public
+from epi_helpers.model.errors import doubt, public
 from epi_helpers.model.expressions import POPULATION, TIME, names_outside_angles, parse, write_out
 from epi_helpers.model.flows import Flow, Link, compartments_of, net_inflow, read_flow
 from epi_helpers.model.from_equations import (
@@ -35,6 +35,8 @@ from epi_helpers.model.validation import (
 )
 
 MAX_COMPARTMENTS = 200
+# Papers often start from S = N and add a few cases.
+SEEDED_SHARE = 0.05
 
 
 class Model:
@@ -121,8 +123,8 @@ class Model:
             this order, and a key may be written "S", "dS/dt" or "S'".
             ``t`` is time, and ``N`` is the number of people, which needs no equation. It is their
             sum if all of them have an equation. In a reduced system, which leaves out the
-            susceptible or the recovered, it is a parameter. Equations that could be either, such
-            as those of S and I alone, get a warning, and N is the sum unless you give it a value.
+            susceptible or the recovered, it is a parameter. The equations of S and I alone could
+            be either, so N is also a parameter whenever you give it a value.
         infected : list of str
             The compartments whose people carry the infection.
         where : dict, optional
@@ -216,17 +218,14 @@ class Model:
         check_switches(rates, [*self._compartments, POPULATION.name])
         links = None if new_infections is None else list(new_infections)
         self._uses_default_population = False
-        self._reduced: Model | None = None
         if self._is_population_a_sum(declared):
-            # A declared flow to the outside is a death. In equations, it may be a recovery.
-            may_recover = bool(self._typed) and self._mentions_population()
-            if may_recover and omits_recovered(declared, self._people, self._infected):
-                question_recovery(self._people)
-                reduced = copy.copy(self)
-                Model._analyse(reduced, declared, links, signed)
-                self._reduced = reduced
             self._define_population()
-        self._analyse(declared, links, signed)
+            # A declared flow to the outside is a death. In equations, it may be a recovery.
+            may_be_reduced = bool(self._typed) and self._uses_default_population
+            if may_be_reduced and omits_recovered(declared, self._people, self._infected):
+                question_recovery(self._people)
+        self._declaration = declared, links, signed
+        self._analyse(*self._declaration)
 
     def _analyse(
         self, declared: Sequence[Flow], new_infections: list[Link] | None, signed: Sequence[str]
@@ -242,6 +241,7 @@ class Model:
 
         groups = structure.groups_of(self._compartments, self._flows)
         slips.question_names({*used, *self._compartments, *self._where}, groups)
+        slips.question_flows(self._flows)
         for flow in declared:
             slips.question_outflow(flow, self.expand(flow.rate))
 
@@ -413,13 +413,21 @@ class Model:
         return switches_in(flow.rate for flow in self._all_flows)
 
     def for_values(self, params: Values | None) -> "Model":
-        """This model, with N as a parameter if `params` gives it and R may have been left out.
+        """This model, with N as a parameter if it came from equations and `params` gives N.
 
-        SIR without its equation for R looks just like a disease that always kills.
+        The equations cannot always tell: SIR without R looks just like a disease that kills.
         """
-        if self._reduced and isinstance(params, Mapping | pd.Series) and "N" in params:
-            return self._reduced
+        may_be_reduced = bool(self._typed) and self._uses_default_population
+        if may_be_reduced and isinstance(params, Mapping | pd.Series) and "N" in params:
+            return self._with_population_as_parameter
         return self
+
+    @functools.cached_property
+    def _with_population_as_parameter(self) -> "Model":
+        model = copy.copy(self)
+        vars(model).update(_definitions=write_out(self._where), _uses_default_population=False)
+        model._analyse(*self._declaration)  # noqa: SLF001
+        return model
 
     def on_day(self, day: float, params: Values) -> "Model":
         """The model just after `day`: each comparison of time is 0 or 1 in its `all_flows`.
@@ -536,6 +544,16 @@ class Model:
             if all(structure.vanishes(flow.rate, self._compartments) for flow in arrivals):
                 raise ValueError("The population is empty: put people in at least one compartment.")
         return counts
+
+    def question_size(self, values: Values, state: Sequence[float]) -> None:
+        """Warn if N is a parameter, and one population starts with more people than that."""
+        if "N" in values and len(structure.groups_of(self._people, self._flows)) == 1:
+            counted = set(self._people) - set(self._tallies)
+            total = sum(state[self._compartments.index(name)] for name in counted)
+            if total > values["N"] * (1 + SEEDED_SHARE):
+                doubt(
+                    f"N is {values['N']:g}, but the run starts with {total:g} people. Check both."
+                )
 
     def __repr__(self) -> str:
         return f"Model({', '.join(self._compartments)}; infected: {', '.join(self._infected)})"

@@ -289,7 +289,8 @@ def unpaired_terms(pairing: Pairing) -> list[str]:
         if gain.compartment in people and not _is_birth(gain, pairing, susceptible):
             text = _as_text(gain)
             arrivals.append(f"{text} arrives in d{gain.compartment}/dt from no equation.")
-    filled = {target for _, target in pairing.links()}
+    filled = {target for _, target in pairing.moves}
+    filled |= {gain.compartment for gain in pairing.gains if not pairing.is_growth(gain)}
     for name in sorted({*infected, *recovered} - filled - susceptible):
         arrivals.append(f"d{name}/dt gains nothing.")
 

@@ -1,6 +1,7 @@
 """Warn of a declaration that is valid, but is probably not what was meant."""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 
 import sympy as sp
@@ -28,6 +29,18 @@ def question_outflow(flow: Flow, written_out: sp.Expr) -> None:
                 f"people who move each day: multiply a rate per person by {source}."
             )
             return
+
+
+def question_flows(flows: Sequence[Flow]) -> None:
+    """Warn of a flow that is listed twice, and of None in quotes."""
+    for flow, times in Counter(flows).items():
+        if times > 1:
+            doubt(
+                f"The flow from {flow.source} to {flow.target} at {flow.rate} is listed {times} "
+                "times, so it counts that often. If you mean it once, delete the others."
+            )
+        if "None" in flow.link:
+            doubt("'None' in quotes is a compartment. For the outside, write None without quotes.")
 
 
 def _look_alikes(names: Iterable[str], groups: Iterable[Sequence[str]]) -> list[str]:

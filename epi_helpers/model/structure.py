@@ -202,6 +202,9 @@ def _is_produced(
     """Whether a group is filled from nowhere by the infected of another."""
     other_infected = set(infected) - set(group)
     other_uninfected = set(compartments) - set(infected) - set(group)
+    susceptible = {flow.source for flow in flows if flow.target in infected} - set(infected)
+    # The recovered may still shed.
+    ever_infected = reachable(infected, [f.link for f in flows if f.target not in susceptible])
     for flow in flows:
         if flow.source is not None or flow.target not in group:
             continue
@@ -209,7 +212,7 @@ def _is_produced(
             continue
         if not names_in(flow.rate) & other_uninfected:
             return True  # shedding, as in xi*I
-        if not vanishes(flow.rate, infected):
+        if not vanishes(flow.rate, ever_infected):
             continue  # births, as in b*(S + I)
         # The rate mentions the uninfected too. If it needs them, as beta*S*I does, it makes cases,
         # unless it only counts them.

@@ -96,7 +96,9 @@ def simulate(
     values = model.parameter_values(params)
     totals = totals or {}
     links = _links_of_totals(schedule, totals)
-    curve, missed_wave = solve(schedule, values, model.state_vector(initial), links)
+    state = model.state_vector(initial)
+    model.question_size(values, state)
+    curve, missed_wave = solve(schedule, values, state, links)
     if missed_wave and _WARNS_OF_MISSED_WAVES.get():
         doubt(f"The {missed_wave}")
 

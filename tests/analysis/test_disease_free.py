@@ -173,3 +173,11 @@ def test_mosquitoes_typed_as_equations_die_out_too():
     assert r0_of_scenario(model, BITES | {"d": 0.21}) == 0
     found = eh.critical_value(model, BITES | {"d": 0.1}, "d", at={"S": 1000})
     assert found == pytest.approx(8 / 41)
+
+
+@pytest.mark.parametrize("source", ["S", "V"])
+def test_a_one_way_flow_at_a_rate_of_zero_is_no_flow(source):
+    flows = [("S", "I", "b*S*I/N"), ("I", "R", "g*I"), ("S", "V", "S/10"), ("V", "S", "V/10")]
+    model = eh.Model([*flows, (source, "U", f"k*{source}")], infected=["I"])
+    with pytest.warns(UserWarning, match="A rate of 0"):
+        assert eh.r0(model, {"b": 0.5, "g": 0.2, "k": 0}) == pytest.approx(1.25)

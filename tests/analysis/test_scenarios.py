@@ -78,3 +78,13 @@ def test_a_fit_gives_r0_before_and_after_a_comparison_of_time():
     fit = eh.fit(LOCKDOWN, {"gamma": 0.2}, town, cases, ("S", "I"), free, warn=False)
     expected = {"R0 from day 0": 2.5, "R0 from day 30": 0.5}
     assert fit.r0["estimate"].to_dict() == pytest.approx(expected, rel=0.01)
+
+
+def test_a_change_on_day_0_holds_for_r0_however_it_is_written():
+    flows = [("S", "I", "beta*(1 - e*(t > 0))*S*I/N"), ("I", "R", "I/5")]
+    model = eh.Model(flows, infected=["I"])
+    scenarios = {"switch": {"e": 0.8}, "change": {"changes": {0: {"beta": 0.1}}}}
+    runs = eh.run_scenarios(model, {"beta": 0.5, "e": 0}, {"S": 990, "I": 10}, 10, scenarios)
+    assert [run.r0 for run in runs.values()] == pytest.approx([0.5, 0.5])
+    with pytest.raises(ValueError, match="takes the result of run_scenarios"):
+        eh.summarise(runs["switch"].curve)

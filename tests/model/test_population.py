@@ -133,3 +133,39 @@ def test_the_rest_of_the_population_may_be_multiplied_out(rate):
     model = read(f"S = {rate}*N - b*S*I/N - {rate}*S - {rate}*I; I = b*S*I/N - g*I", "I")
     endemic = eh.equilibria(model, values_for(model))[-1].state
     assert endemic == pytest.approx({"S": 500, "I": 500 * 0.01 / 0.21})
+
+
+@pytest.mark.parametrize(
+    ("susceptible", "share"), [("m*N - (m+w)*S", 0.02 / 0.03), ("(1-s)*m*N - m*S", 0.75)]
+)
+def test_sir_without_r_and_with_vaccination(susceptible, share):
+    with pytest.warns(UserWarning, match="If they recover"):
+        model = read(f"S = {susceptible} - b*S*I/N; I = b*S*I/N - (g+m)*I", "I")
+    assert eh.r0(model, values_for(model) | {"N": 1000}) == pytest.approx(share * 0.4 / 0.22)
+
+
+def test_any_equations_take_a_value_for_n():
+    model = read("S = M - b*S*I/N - m*S; I = b*S*I/N - (g+m)*I", "I")
+    endemic = eh.equilibria(model, values_for(model) | {"N": 150_000})[-1].state
+    assert endemic["S"] == pytest.approx(150_000 * 0.22 / 0.4)
+    with pytest.warns(UserWarning, match="N is 100, but the run starts with 1000 people"):
+        eh.simulate(model, values_for(model) | {"N": 100}, {"S": 990, "I": 10}, 10)
+
+
+def test_bacteria_that_the_recovered_shed_are_not_people():
+    flows = [("S", "I", "b*S*B/N"), ("I", "R", "g*I"), ("R", "S", "w*R"), ("B", None, "m*B")]
+    model = eh.Model([*flows, (None, "B", "M*(I + s*R)")], infected=["I", "B"])
+    assert model.people == ("S", "I", "R")
+
+
+def test_the_recovered_who_only_gain_from_themselves_are_questioned():
+    with pytest.warns(UserWarning, match=r"g\*I leaves dI/dt(.|\n)*dR/dt gains nothing"):
+        read("S = -b*S*I; I = b*S*I - g*I; R = g*R", "I")
+
+
+@pytest.mark.parametrize(
+    ("flow", "words"), [(("I", "R", "g*I"), "listed 2 times"), (("I", "None", "m*I"), "in quotes")]
+)
+def test_a_slip_in_the_list_of_flows_is_questioned(flow, words):
+    with pytest.warns(UserWarning, match=words):
+        eh.Model([("S", "I", "b*S*I/N"), ("I", "R", "g*I"), flow], infected=["I"])
