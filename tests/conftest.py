@@ -49,9 +49,34 @@ def pytest_configure():
     subprocess.run([sys.executable, "-c", "import matplotlib.font_manager"], check=True)
 
 
+class RunAgainBackwards(pytest.Item):
+    """In nbval's kernel, each cell must show the same again, pictures too, and write no file."""
+
+    def __init__(self, *, cells, **options):
+        super().__init__(**options)
+        self.cells = cells
+        self.files = set(self.path.parent.iterdir())
+
+    def runtest(self):
+        for cell in reversed(self.cells):
+            first = self.pictures(cell)
+            cell.runtest()
+            assert self.pictures(cell) == first, cell.cell.source
+        assert set(self.path.parent.iterdir()) == self.files
+
+    @staticmethod
+    def pictures(cell):
+        return [output.get("data", {}).get("image/png") for output in cell.test_outputs]
+
+
 def pytest_collection_modifyitems(items):
     """Start with the folders whose tests run notebooks, so that no worker ends alone on one."""
-    slow = ("tests/notebooks", "tests/released", "tests/book", "tests/command", "notebooks")
+    for path in NOTEBOOKS:
+        cells = [item for item in items if item.path == path]
+        if cells:
+            again = RunAgainBackwards.from_parent(cells[0].parent, name="backwards", cells=cells)
+            items.insert(items.index(cells[-1]) + 1, again)
+    slow = ("notebooks", "tests/released", "tests/book", "tests/command", "tests/notebooks")
     items.sort(key=lambda item: not item.nodeid.startswith(slow))
 
 

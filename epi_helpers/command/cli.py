@@ -30,6 +30,9 @@ CLOSED_PIPE = (errno.EPIPE, errno.EINVAL) if sys.platform == "win32" else (errno
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command that `arguments` name (by default, the command line); return its status."""
     options = _parser().parse_args(arguments)
+    # Where JupyterLab is installed, nbformat's validator spends seconds loading this grammar of
+    # web addresses, which no notebook format uses. It goes on without a module that is marked so.
+    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
     codecs.register_error("printable", _printable)
     # Being told to terminate gets the same tidy stop as Ctrl-C.
     signal.signal(signal.SIGTERM, signal.default_int_handler)

@@ -1,11 +1,13 @@
-"""Playing is safe: any cell can be run again, in any order, and shows the same."""
+"""Playing is safe: any cell can be run again, in any order, and shows the same.
+
+These tests read the code. `RunAgainBackwards` in conftest.py runs it.
+"""
 
 import ast
-import copy
 from collections import defaultdict
 
 import pytest
-from conftest import NOTEBOOKS, execute, read_notebook
+from conftest import NOTEBOOKS, read_notebook
 
 NAMES = [path.stem for path in NOTEBOOKS]
 
@@ -82,12 +84,6 @@ def hazards(cells):
     return sorted(set(problems))
 
 
-def shown(cell):
-    printed = "".join(output.get("text", "") for output in cell.outputs)
-    displayed = [output.data for output in cell.outputs if "data" in output]
-    return printed, [(data["text/plain"], data.get("image/png")) for data in displayed]
-
-
 @pytest.mark.parametrize("name", NAMES)
 def test_each_shared_name_is_set_once_and_never_edited(name):
     assert hazards(code_cells(read_notebook(name))) == []
@@ -100,17 +96,3 @@ def test_a_cell_that_changes_earlier_rates_is_noticed(second):
     cells = code_cells(read_notebook(NAMES[0]))[:2]
     cells[0].source, cells[1].source = "rates = {'a': 1}", second
     assert hazards(cells)
-
-
-@pytest.mark.parametrize("name", NAMES)
-def test_the_cells_show_the_same_when_run_again_backwards(name, tmp_path):
-    notebook = read_notebook(name)
-    forwards = code_cells(notebook)
-    backwards = copy.deepcopy(forwards[::-1])
-    for cell in backwards:
-        cell.id += "-2"
-    notebook.cells = forwards + backwards
-    execute(notebook, tmp_path)
-    for first, again in zip(forwards, backwards[::-1], strict=True):
-        assert shown(again) == shown(first), first.source
-    assert not list(tmp_path.iterdir())
