@@ -14,7 +14,8 @@ analysis   From the disease-free state and the derivatives of the flows: `r0`, `
            `routh_hurwitz` and `sign`.
            What matters: `critical_value`, `elasticities`, `draw`, `prcc` and `multistart`.
            Scenarios: `run_scenarios` and `summarise`.
-cases      `read_cases` reads reported cases, and `fit` estimates a model's inputs from them.
+cases      `read_cases` reads reported cases from the files that people have.
+fitting    `fit` estimates a model's inputs from reported cases.
 display    `table`, `show`, `diagram`, the sliders of `Explorer`, and the plots: `plot_curves`,
            `plot_lines`, `plot_bands`, `plot_runs`, `plot_phase_plane`, `plot_bars`,
            `plot_bifurcation` and `plot_fit`.
@@ -53,7 +54,6 @@ if TYPE_CHECKING:
         sign,
     )
     from epi_helpers.audits.audit import audit
-    from epi_helpers.cases.fitting import fit
     from epi_helpers.cases.reader import read_cases
     from epi_helpers.display.bifurcation_plot import plot_bifurcation
     from epi_helpers.display.curves import plot_bands, plot_curves, plot_lines, plot_runs
@@ -61,6 +61,7 @@ if TYPE_CHECKING:
     from epi_helpers.display.explorer import Explorer
     from epi_helpers.display.result_plots import plot_bars, plot_fit, plot_phase_plane
     from epi_helpers.display.text import show, table
+    from epi_helpers.fitting.fit import fit
     from epi_helpers.model.model import Model
     from epi_helpers.model.sbml import to_sbml
     from epi_helpers.solve.ensemble import ensemble
@@ -148,7 +149,7 @@ _MODULE_OF = {
     "prcc": "analysis.sensitivity",
     "multistart": "analysis.sensitivity",
     "read_cases": "cases.reader",
-    "fit": "cases.fitting",
+    "fit": "fitting.fit",
     "table": "display.text",
     "show": "display.text",
     "plot_curves": "display.curves",

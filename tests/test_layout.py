@@ -15,7 +15,18 @@ import epi_helpers as eh
 
 PACKAGE = ROOT / "epi_helpers"
 # A folder may import from itself and from those before it.
-LAYERS = ["model", "solve", "analysis", "cases", "display", "verdicts", "audits", "book", "command"]
+LAYERS = [
+    "model",
+    "solve",
+    "analysis",
+    "cases",
+    "fitting",
+    "display",
+    "verdicts",
+    "audits",
+    "book",
+    "command",
+]
 FOLDERS = sorted(path.parent.name for path in PACKAGE.glob("*/__init__.py"))
 
 

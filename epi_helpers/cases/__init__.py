@@ -1,8 +1,5 @@
-"""Read reported cases from people's files, and fit a model to them.
+"""Read reported cases from people's files.
 
-Start at `reader` or `fitting`. Each calls its steps in this order:
-
-reader:  tables (sources, layout, places, times, columns, reports, measures, parts), then result
-fitting: targets, timeline, unknowns (with scale), observations, predictions,
-         search (with likelihood), intervals (with profiles), misfit, forecast, fit_result
+Start at `reader`, which calls its steps in this order:
+tables (sources, layout, places, times, columns, reports, measures, parts), then result.
 """

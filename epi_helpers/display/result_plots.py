@@ -8,7 +8,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from epi_helpers.analysis.equilibria import Equilibrium
-from epi_helpers.cases.fit_result import Fit
 from epi_helpers.display.picture import Panels, Picture, by_name, require_dict, require_entries
 from epi_helpers.display.style import (
     BLUE,
@@ -18,6 +17,7 @@ from epi_helpers.display.style import (
     start_at_zero,
     symbol,
 )
+from epi_helpers.fitting.fit_result import Fit
 from epi_helpers.model.errors import doubt, public
 from epi_helpers.model.model import Model
 from epi_helpers.model.rounding import readable

@@ -7,9 +7,9 @@ from conftest import RATES, SIR
 from scipy import optimize, stats
 
 import epi_helpers as eh
-from epi_helpers.cases.intervals import Uncertainty
-from epi_helpers.cases.scale import Scale
-from epi_helpers.cases.search import Surface, descend
+from epi_helpers.fitting.intervals import Uncertainty
+from epi_helpers.fitting.scale import Scale
+from epi_helpers.fitting.search import Surface, descend
 
 CITY, NEW = {"S": 1_000_000, "I": 20}, ("S", "I")
 ARRIVALS = eh.Model([(None, "I", "rate"), ("I", None, "I")], ["I"])

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from epi_helpers.cases.likelihood import NegativeBinomial, Noise, Poisson
-from epi_helpers.cases.timeline import in_words
+from epi_helpers.fitting.likelihood import NegativeBinomial, Noise, Poisson
+from epi_helpers.fitting.timeline import in_words
 from epi_helpers.model.rounding import readable
 
 STANDARD_ERRORS = 3

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from epi_helpers.analysis.sensitivity import Ranges
-from epi_helpers.cases.scale import Scale
-from epi_helpers.cases.timeline import Timeline, When
+from epi_helpers.fitting.scale import Scale
+from epi_helpers.fitting.timeline import Timeline, When
 from epi_helpers.model.model import Model
 from epi_helpers.model.validation import Values, named
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from epi_helpers.cases.forecast import forecast_in_words
+from epi_helpers.fitting.forecast import forecast_in_words
 from epi_helpers.model.rounding import text_and_html
 
 SHOWN_DIGITS = 3

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from epi_helpers.cases.likelihood import NegativeBinomial, Poisson
-from epi_helpers.cases.search import Surface, maximise_from
+from epi_helpers.fitting.likelihood import NegativeBinomial, Poisson
+from epi_helpers.fitting.search import Surface, maximise_from
 from epi_helpers.model.model import Model
 from epi_helpers.model.rounding import readable
 from epi_helpers.model.validation import Values

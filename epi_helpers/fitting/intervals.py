@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from epi_helpers.cases.likelihood import Noise, Normal, Poisson
-from epi_helpers.cases.profiles import End, Quantity, profile_end
-from epi_helpers.cases.search import Surface, central_slopes
+from epi_helpers.fitting.likelihood import Noise, Normal, Poisson
+from epi_helpers.fitting.profiles import End, Quantity, profile_end
+from epi_helpers.fitting.search import Surface, central_slopes
 from epi_helpers.model.validation import Values
 
 METHODS = ("curvature", "profile")

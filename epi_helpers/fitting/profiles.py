@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epi_helpers.cases.search import Surface, descend
+from epi_helpers.fitting.search import Surface, descend
 
 # The logarithm of an input, or of R0, at a position.
 Quantity = Callable[[np.ndarray], float]

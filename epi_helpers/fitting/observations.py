@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from epi_helpers.cases.meanings import question_one_way_counts
-from epi_helpers.cases.targets import Target
-from epi_helpers.cases.timeline import Timeline, in_words, plain_index
+from epi_helpers.fitting.meanings import question_one_way_counts
+from epi_helpers.fitting.targets import Target
+from epi_helpers.fitting.timeline import Timeline, in_words, plain_index
 from epi_helpers.model.model import Model
 from epi_helpers.model.validation import number
 

@@ -9,17 +9,17 @@ import sympy as sp
 
 from epi_helpers.analysis.linearisation import infected_flows
 from epi_helpers.analysis.sensitivity import Ranges
-from epi_helpers.cases.fit_result import Fit
-from epi_helpers.cases.forecast import score_forecast
-from epi_helpers.cases.intervals import METHODS, Interval, Uncertainty
-from epi_helpers.cases.meanings import are_likelier_as_new_cases, question_first_total
-from epi_helpers.cases.misfit import signs_of_misfit
-from epi_helpers.cases.observations import BLANKS, Observer, recorded
-from epi_helpers.cases.predictions import Predictor, Reports
-from epi_helpers.cases.search import Surface, central_slopes, maximise_likelihood, parts_of
-from epi_helpers.cases.targets import Counts, Observe, Target, read_targets
-from epi_helpers.cases.timeline import Timeline, When, plain_index
-from epi_helpers.cases.unknowns import Unknowns, reporting_of
+from epi_helpers.fitting.fit_result import Fit
+from epi_helpers.fitting.forecast import score_forecast
+from epi_helpers.fitting.intervals import METHODS, Interval, Uncertainty
+from epi_helpers.fitting.meanings import are_likelier_as_new_cases, question_first_total
+from epi_helpers.fitting.misfit import signs_of_misfit
+from epi_helpers.fitting.observations import BLANKS, Observer, recorded
+from epi_helpers.fitting.predictions import Predictor, Reports
+from epi_helpers.fitting.search import Surface, central_slopes, maximise_likelihood, parts_of
+from epi_helpers.fitting.targets import Counts, Observe, Target, read_targets
+from epi_helpers.fitting.timeline import Timeline, When, plain_index
+from epi_helpers.fitting.unknowns import Unknowns, reporting_of
 from epi_helpers.model.errors import doubt, public
 from epi_helpers.model.model import Model
 from epi_helpers.model.validation import Values, named, number, unknown, whole_days

@@ -7,8 +7,8 @@ from conftest import RATES, SIR
 from scipy import optimize, stats
 
 import epi_helpers as eh
-from epi_helpers.cases.scale import Scale
-from epi_helpers.cases.search import Surface, maximise_likelihood
+from epi_helpers.fitting.scale import Scale
+from epi_helpers.fitting.search import Surface, maximise_likelihood
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 

@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.optimize import least_squares
 
-from epi_helpers.cases.likelihood import Noise, first_noise
-from epi_helpers.cases.scale import HIGH_END, LOW_END, Scale
+from epi_helpers.fitting.likelihood import Noise, first_noise
+from epi_helpers.fitting.scale import HIGH_END, LOW_END, Scale
 from epi_helpers.model.validation import Values
 
 # Numbers for each position. It raises a ValueError where the model cannot be solved.

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from epi_helpers.analysis.linearisation import linearise_checked
-from epi_helpers.cases.targets import Target
-from epi_helpers.cases.unknowns import Inputs, Unknowns, reporting_of
+from epi_helpers.fitting.targets import Target
+from epi_helpers.fitting.unknowns import Inputs, Unknowns, reporting_of
 from epi_helpers.model.model import Model
 from epi_helpers.model.validation import Values
 from epi_helpers.solve.schedule import stages
