@@ -54,7 +54,7 @@ if TYPE_CHECKING:
         sign,
     )
     from epi_helpers.audits.audit import audit
-    from epi_helpers.cases.reader import read_cases
+    from epi_helpers.cases.read_cases import read_cases
     from epi_helpers.display.bifurcation_plot import plot_bifurcation
     from epi_helpers.display.curves import plot_bands, plot_curves, plot_lines, plot_runs
     from epi_helpers.display.diagram import diagram
@@ -148,7 +148,7 @@ _MODULE_OF = {
     "draw": "analysis.sensitivity",
     "prcc": "analysis.sensitivity",
     "multistart": "analysis.sensitivity",
-    "read_cases": "cases.reader",
+    "read_cases": "cases.read_cases",
     "fit": "fitting.fit",
     "table": "display.text",
     "show": "display.text",

@@ -1,10 +1,10 @@
-"""Recognise the headers of a table of cases, in English or French and in publishers' words."""
+"""What headers mean: words in English and French, and the layouts of known publishers."""
 
 import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from epi_helpers.cases.spreadsheets import simplified
+from epi_helpers.cases.files import simplified
 
 # The first that matches wins, so that "confirmed deaths" counts deaths.
 MEASURE_WORDS = {
@@ -48,43 +48,137 @@ SORT_WORDS = RATE_WORDS | set(
 )
 
 # Whole headers, the most trusted first.
-DATE_LABELS = (
-    "date ymd|date|dates|daterep|date rep|date reported|report date|reporting date|date du rapport"
-    "|date de notification|date de declaration|observation date|observationdate|datum|fecha"
-    "|meldedatum"
-)
-WEEK_LABELS = (
-    "absweek|year week|yearweek|iso week|isoweek|epi week|epiweek|week|weeks|week number|week no"
-    "|wk|semaine"
-)
 TIME_LABELS = {
-    "date": DATE_LABELS,
+    "date": "date ymd|date|dates|daterep|date rep|date reported|report date|reporting date"
+    "|date du rapport|date de notification|date de declaration|observation date|observationdate"
+    "|datum|fecha|meldedatum",
     "day": "day|days|jour|jours|day number",
-    "week": WEEK_LABELS,
+    "week": "absweek|year week|yearweek|iso week|isoweek|epi week|epiweek|week|weeks|week number"
+    "|week no|wk|semaine",
     "biweek": "biweek|biweeks|fortnight",
     "month": "month|mois|year month",
     "quarter": "quarter|qtr|trimestre",
     "time": "time|t|times|temps",
     "year": "year|annee|yr|iso year|epi year",
 }
-# What R, pandas and spreadsheets put above the numbers of the rows.
-ROW_NUMBER_LABELS = "|id|nr|index|unnamed 0|rownames|row names|row"
-# From the widest to the narrowest.
+# Columns of numbers with one of these words in their header count no cases and no deaths.
+NOT_COUNT_WORDS = RATE_WORDS | set(
+    "id nr index unnamed rownames row age population tests date day week semaine month mois year "
+    "annee time".split()
+)
+# From the widest to the narrowest. A "location" lies within a country, if the table has both.
 PLACE_LABELS = (
     "country|country region|countriesandterritories|countries and territories|country name|pays"
     "|pais|stato|country territory",
-    "province state|province|state|region|state name|region name|state ut|estado|bundesland"
+    "location|entity|place|lieu|areaname|area name|maille nom|location name",
+    "region",
+    "province state|province|state|state name|region name|state ut|estado|bundesland"
     "|denominazione regione|canton",
     "county|admin2|district|departement|department|dep|landkreis|idlandkreis"
     "|denominazione provincia",
     "city|ville|town|community|commune|municipality|village",
 )
-ANY_PLACE_LABELS = "location|entity|place|lieu|areaname|area name|maille nom|location name"
+CASE_ID_LABELS = "case id|caseid|patient id|patient|person id|id case|id patient|case no"
+PERSON_LABELS = "age|sex|gender|sexe|outcome"
 INDICATOR_LABELS = "indicator|indicateur|variable|measure|metric|status|type|case type|category"
 
 INSIDE_CAMEL_CASE = re.compile(r"(?<=[a-z])(?=[A-Z])")
 # The United Kingdom's headers, such as cumDeaths28DaysByDeathDate, end in their definition.
 BY_WHICH_DATE = re.compile(r"(28 ?days )?by (specimen|publish|death|report) date$")
+
+
+class Publisher(NamedTuple):
+    """What is known of a layout that has all the headers in `signature`."""
+
+    name: str = ""
+    signature: str = ""
+    # The kind of any count whose header does not say.
+    kind: str | None = None
+    # Its headers, each with one in plain words. If there are any, no other is taken for a count.
+    columns: Mapping[str, str] = {}
+    dayfirst: bool | None = None
+    # Whether the rows of one date are parts that do not overlap.
+    disjoint: bool = False
+    # Whether a part that is no longer listed has had its cases moved to the others.
+    lists_all: bool = False
+    # Whether each row is a group of cases, so that rows of one place and date add up.
+    groups: bool = False
+    # In a report of one day, the column that says when each row last changed.
+    updated: str | None = None
+
+
+PUBLISHERS = (
+    Publisher(
+        "JHU",
+        "country region|province state",
+        "cumulative",
+        dayfirst=False,
+        disjoint=True,
+        updated="last update",
+    ),
+    Publisher("A copy of JHU's table", "province|country|lat|long", disjoint=True),
+    Publisher("ECDC", "countriesandterritories", "daily", dayfirst=True),
+    Publisher(
+        "The New York Times",
+        "date|state|fips|cases|deaths",
+        "cumulative",
+        disjoint=True,
+        lists_all=True,
+    ),
+    # Its files of rolling averages have new counts under the same headers.
+    Publisher("The New York Times", "date|geoid|cases|cases avg", "daily", disjoint=True),
+    Publisher(
+        "The COVID Tracking Project",
+        "positive|positiveincrease",
+        columns={
+            "positive": "total cases",
+            "positiveincrease": "new cases",
+            "death": "total deaths",
+            "deathincrease": "new deaths",
+            "recovered": "total recovered",
+        },
+    ),
+    Publisher(
+        "Italy's Civil Protection",
+        "data|stato|totale casi",
+        columns={
+            "totale casi": "total cases",
+            "nuovi positivi": "new cases",
+            "totale positivi": "current cases",
+            "totale attualmente positivi": "current cases",
+            "deceduti": "total deaths",
+            "dimessi guariti": "total recovered",
+        },
+        disjoint=True,
+        lists_all=True,
+    ),
+    Publisher(
+        "RKI",
+        "meldedatum|anzahlfall|neuerfall",
+        columns={
+            "anzahlfall": "new cases",
+            "anzahltodesfall": "new deaths",
+            "anzahlgenesen": "new recovered",
+        },
+        disjoint=True,
+        groups=True,
+    ),
+    Publisher("OpenCOVID19 France", "granularite|maille nom|cas confirmes", "cumulative"),
+    Publisher(
+        "Santé publique France",
+        "jour|hosp|rea|rad|dc",
+        columns={"hosp": "current cases", "dc": "total deaths", "rad": "total recovered"},
+    ),
+)
+
+
+def publisher_of(headers: list[str]) -> Publisher:
+    """The publisher of a table with these headers, or one with no name."""
+    simple_headers = {simplified(header) for header in headers}
+    for publisher in PUBLISHERS:
+        if simple_headers.issuperset(publisher.signature.split("|")):
+            return publisher
+    return Publisher()
 
 
 class Measure(NamedTuple):
@@ -111,8 +205,12 @@ def measure(header: str) -> Measure:
         if words[position] == "new" and word not in KNOWN_WORDS | SORT_WORDS | VALUE_WORDS:
             words[position : position + 2] = [f"new {word}"]
             break
-    kind = _kind(set(words))
-    name = _meaning(set(words), MEASURE_WORDS)
+    kind = _meaning(words, KIND_WORDS)
+    says_period = not PERIOD_WORDS.isdisjoint(words)
+    says_total = not TOTAL_WORDS.isdisjoint(words)
+    if kind is None and says_period != says_total:
+        kind = "daily" if says_period else "cumulative"
+    name = _meaning(words, MEASURE_WORDS)
     if name is None and kind == "current":
         name = "confirmed"
     rest = tuple(word for word in words if word not in KNOWN_WORDS)
@@ -141,18 +239,9 @@ def label_column(headers: list[str], labels: str) -> int | None:
     return None
 
 
-def _kind(words: set[str]) -> str | None:
-    """The kind of count that the words name."""
-    kind = _meaning(words, KIND_WORDS)
-    says_period, says_total = bool(words & PERIOD_WORDS), bool(words & TOTAL_WORDS)
-    if kind is not None or says_period == says_total:
-        return kind
-    return "daily" if says_period else "cumulative"
-
-
-def _meaning(words: set[str], vocabulary: Mapping[str, str]) -> str | None:
+def _meaning(words: list[str], vocabulary: Mapping[str, str]) -> str | None:
     """The first key of `vocabulary` that any of the words stands for."""
     for meaning, synonyms in vocabulary.items():
-        if words.intersection(synonyms.split()):
+        if set(words).intersection(synonyms.split()):
             return meaning
     return None

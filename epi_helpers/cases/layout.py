@@ -6,334 +6,260 @@ A long table has a column of times. A wide table, as JHU publishes, has a column
 import itertools
 import re
 from collections.abc import Iterator
-from typing import NamedTuple
 
-from epi_helpers.cases import headers as vocabulary
-from epi_helpers.cases.dates import DECIMAL_YEAR, date_readings
-from epi_helpers.cases.headers import is_count, is_value, label_column, words_of
-from epi_helpers.cases.options import CHOOSE, COLUMNS, EVERY, LINE_LIST, Options, Question, listed
-from epi_helpers.cases.publishers import JHU, Publisher, publisher_of
-from epi_helpers.cases.spreadsheets import COMMENT, Row, simplified
-from epi_helpers.model.validation import unknown
+import pandas as pd
+
+from epi_helpers.cases.dates import DECIMAL_YEAR, date_readings, read_period
+from epi_helpers.cases.files import COMMENT, Row, all_rows, simplified
+from epi_helpers.cases.headers import (
+    CASE_ID_LABELS,
+    PERSON_LABELS,
+    PLACE_LABELS,
+    TIME_LABELS,
+    is_count,
+    is_value,
+    label_column,
+    measure,
+    publisher_of,
+    words_of,
+)
+from epi_helpers.cases.table import (
+    CHOOSE,
+    COLUMNS,
+    LINE_LIST,
+    NUMBER,
+    Question,
+    Table,
+    Unreadable,
+    is_blank,
+    listed,
+    mostly,
+)
 
 ROWS_SEARCHED_FOR_HEADER = 30
 ROWS_SAMPLED = 100
-NUMBER = re.compile(r"\s*[-+−]?\d[\d\s.,'’]*")
 DATE_WORDS = {"date", "dates", "dt", "onset", "fecha", "datum"}
-TIME_WORDS = {"date", "dates", "day", "days", "jour", "week", "semaine"}
 ONSET_WORDS = {"onset", "prodrome", "symptoms", "symptomes"}
-CASE_ID_LABELS = "case id|caseid|patient id|patient|person id|id case|id patient|case no"
-PERSON_LABELS = "age|sex|gender|sexe|outcome"
+# The columns that together can give the time, the most trusted first.
+TIME_CHOICES = (
+    "date|year month day|year week|day|week|year biweek|year month|year quarter|time|biweek|month"
+    "|year|year date|year time|year day"
+)
+
+# For each column, the cells that are not blank in the rows just below the header.
+Sample = list[list[str]]
 
 
-class NoHeader(ValueError):
-    """No row can be the header."""
-
-
-class Layout(NamedTuple):
-    """Column numbers, by what the columns hold."""
-
-    headers: list[str]
-    line: int
-    publisher: Publisher
-    # By unit, such as {"year": 0, "week": 1}. A wide table has none, but has `dates`.
-    time: dict[str, int]
-    dates: list[int]
-    # From the widest to the narrowest.
-    places: list[int]
-    # The value that `rows` asks for in a column, and the columns whose values it adds up.
-    wanted: dict[int, str]
-    summed: list[int]
-    is_line_list: bool
-
-    def other_columns(self) -> list[int]:
-        """The columns that hold neither times nor places, and do not choose rows."""
-        taken = {*self.time.values(), *self.dates, *self.places, *self.wanted, *self.summed}
-        return [number for number in range(len(self.headers)) if number not in taken]
-
-
-def find_header(rows: Iterator[Row], options: Options) -> tuple[Row, list[Row], Iterator[Row]]:
-    """The header, which may stand below a title; a sample of the rows below it; and all those."""
+def find_layout(table: Table) -> Iterator[Row]:
+    """Say in `table` what its columns hold, and return all its rows."""
+    rows = all_rows(table.source, table.options.sheet)
     head = list(itertools.islice(rows, ROWS_SEARCHED_FOR_HEADER + ROWS_SAMPLED))
-    uncommented = [row for row in head if not COMMENT.match(row[1][0])]
-    for is_header in (_names_time_and_count, _stands_above_times):
-        for position, (line, cells) in enumerate(uncommented[:ROWS_SEARCHED_FOR_HEADER]):
-            headers = [cell.strip() for cell in cells]
-            sample = uncommented[position + 1 :]
-            if is_header(headers, sample, options):
-                below = [row for row in head if row[0] > line]
-                return (line, headers), sample, itertools.chain(below, rows)
-    first_row = listed(uncommented[0][1], 12) if uncommented else "nothing"
-    raise NoHeader(
-        f"There is no header with a date and a count of cases, deaths or recoveries; the table "
-        f"starts with {first_row}. Put a row of headers above the counts, name them with "
-        "columns={'date': ..., 'confirmed': ...}, or prepare a DataFrame with pandas and pass that."
+    top = head if isinstance(table.source, pd.DataFrame) else _from_header(table, head)
+    if len(top) < 2:
+        raise ValueError("There is a header but no counts.")
+    table.header_line = top[0][0]
+    sample = []
+    for column, header in enumerate(top[0][1]):
+        table.headers.append(header.strip())
+        cells = [row[column].strip() for _, row in top[1:] if column < len(row)]
+        sample.append([cell for cell in cells if not is_blank(cell)])
+    table.publisher = publisher_of(table.headers)
+    for name, value in table.options.rows.items():
+        table.wanted[table.column_called(name)] = value
+
+    # A column that the user has named as counts is nothing else, even if it is called "City".
+    counted = [simplified(table.options.columns.get(name, "")) for name in COLUMNS]
+    labels = ["" if simplified(header) in counted else header for header in table.headers]
+    table.is_line_list = _is_line_list(table, sample)
+    table.places = _place_columns(labels)
+    if "place" in table.options.columns:
+        given = table.column_called(table.options.columns["place"])
+        position = table.places.index(given) + 1 if given in table.places else 0
+        table.places = [given, *table.places[position:]]
+    _find_time(table, labels, sample, len(top) - 1)
+    if table.is_line_list and (table.dates or not table.time):
+        raise ValueError("A table with a row for each case needs a column of their dates.")
+    return itertools.chain(head, rows)
+
+
+def _from_header(table: Table, head: list[Row]) -> list[Row]:
+    """The first rows of a file, without its comments and any title above its header."""
+    rows = [row for row in head if not COMMENT.match(row[1][0])]
+    searched = [cells for _, cells in rows[:ROWS_SEARCHED_FOR_HEADER]]
+    for position, cells in enumerate(searched):
+        if _names_time_and_count(table, cells, is_first=position == 0):
+            return rows[position:]
+    for position, cells in enumerate(searched[:-1]):
+        if _stands_above_numbers(cells, searched[position + 1 : position + 3]):
+            return rows[position:]
+    raise Unreadable(
+        "There is no header with a date and a count of cases, deaths or recoveries; the table "
+        f"starts with {listed(searched[0], 12) if searched else 'nothing'}. Give the numbers of "
+        "its columns of dates and of new cases, counted from 0.",
+        f"table = pd.DataFrame({{'date': table[{CHOOSE!r}], 'new cases': table[{CHOOSE!r}]}})",
     )
 
 
-def find_layout(header: Row, sample: list[Row], options: Options) -> Layout:
-    """What the header, the rows just below it and the options say about the columns."""
-    line, headers = header
-    publisher = publisher_of(headers)
-    wanted, summed = {}, []
-    for name, value in options.rows.items():
-        if value == EVERY:
-            summed.append(column_called(name, headers))
-        else:
-            wanted[column_called(name, headers)] = value
-    time = _labelled_time(headers, options)
-    dates = [] if time else _date_headers(headers)
-    is_line_list = _is_line_list(headers, sample, options)
-    is_daily_report = publisher is JHU and label_column(headers, "last update") is not None
-    if not time and not dates and not is_daily_report:
-        time = _unlabelled_time(headers, sample, is_line_list)
-    elif time and "date" not in time and len(time) < 3:
-        time = _finer_time(time, headers, sample, options)
-    if is_line_list and not time:
-        raise ValueError("A table with a row for each case needs a column of their dates.")
-    places = _place_columns(headers, options)
-    return Layout(headers, line, publisher, time, dates, places, wanted, summed, is_line_list)
-
-
-def column_called(name: str, headers: list[str]) -> int:
-    """The number of the column that a user has named."""
-    for spelling in (str.strip, simplified):
-        spelt = [spelling(header) for header in headers]
-        if spelt.count(spelling(name)) > 1:
-            raise ValueError(f"Several columns are called {name!r}: rename all but one.")
-        if spelling(name) in spelt:
-            return spelt.index(spelling(name))
-    raise unknown(name, headers, "column")
-
-
-def filled_cells(rows: list[Row], column: int) -> list[str]:
-    """The cells of a column that are not empty."""
-    cells = [row[column].strip() for _, row in rows if column < len(row)]
-    return [cell for cell in cells if cell not in ("", "NA")]
-
-
-def holds_numbers(rows: list[Row], column: int) -> bool:
-    """Whether most cells of a column are numbers."""
-    cells = filled_cells(rows[:ROWS_SAMPLED] + rows[-ROWS_SAMPLED:], column)
-    return sum(bool(NUMBER.fullmatch(cell)) for cell in cells) > len(cells) / 2
-
-
-def holds_dates(rows: list[Row], column: int) -> bool:
-    """Whether most cells of a column are dates that cannot be taken for numbers."""
-    cells = filled_cells(rows[:ROWS_SAMPLED] + rows[-ROWS_SAMPLED:], column)
-    dates = [cell for cell in cells if not NUMBER.fullmatch(cell) and date_readings(cell)]
-    return len(dates) > len(cells) / 2
-
-
-def rises_evenly(rows: list[Row], column: int) -> bool:
-    """Whether a column begins with whole numbers in equal steps, such as 1, 2, 3."""
-    cells = [cell.removesuffix(".0") for cell in filled_cells(rows[:ROWS_SAMPLED], column)]
-    if not all(map(str.isdecimal, cells)):
-        return False
-    steps = {int(after) - int(before) for before, after in itertools.pairwise(cells)}
-    return len(steps) == 1 and min(steps) > 0
-
-
-def _names_time_and_count(headers: list[str], sample: list[Row], options: Options) -> bool:
+def _names_time_and_count(table: Table, cells: list[str], is_first: bool) -> bool:
     """Whether the words of a row show it to be the header."""
-    if publisher_of(headers).name:
-        return True
-    simple_headers = {simplified(header) for header in headers}
-    given = {role for role, name in options.columns.items() if simplified(name) in simple_headers}
-    has_time = bool(given & {"date", "week", "year"} or _time_by_label(headers))
-    if has_time:
-        has_count = given.intersection(COLUMNS) or any(map(is_count, headers))
-        return bool(has_count) and sum(map(bool, headers)) > 1
-    has_place = "place" in given or _places_by_label(headers)
-    return bool(has_place and _date_headers(headers))
+    words = {simplified(cell) for cell in cells}
+    given = {role for role, name in table.options.columns.items() if simplified(name) in words}
+    if not (given - {"place", *COLUMNS} or _labelled_times(cells)):
+        has_place = "place" in given or _place_columns(cells)
+        return bool(publisher_of(cells).name or (has_place and _date_headers(cells)))
+    # A patient's row may have the words "month" and "dead" too, but beside numbers or dates.
+    if len(words) < 2 or (_has_numbers(cells) and not is_first):
+        return False
+    return bool(given.intersection(COLUMNS) or any(map(is_count, cells)))
 
 
-def _stands_above_times(headers: list[str], sample: list[Row], options: Options) -> bool:
-    """Whether a row of unknown words is the header, to judge by what stands below it."""
-    if not sample:
-        return False
-    dates = _date_headers(headers)
-    if len(dates) > 1 and len(dates) > len(headers) / 2:
-        return holds_numbers(sample, dates[0])
-    if dates or any(NUMBER.fullmatch(header) for header in headers):
-        return False
-    filled_below = sum(bool(cell.strip()) for cell in sample[0][1])
-    if sum(map(bool, headers)) < filled_below - 1 or (not any(headers[1:]) and filled_below > 1):
-        return False  # a title
+def _stands_above_numbers(cells: list[str], below: list[list[str]]) -> bool:
+    """Whether a row of unknown words is the header, to judge by the two rows below it."""
+    if len(_date_headers(cells)) > max(1, len(cells) / 2):
+        return mostly(below[0][1:], NUMBER.fullmatch)
+    filled, filled_below = (sum(bool(cell.strip()) for cell in row) for row in (cells, below[0]))
+    is_title = filled < filled_below - 1 or (not any(cells[1:]) and filled_below > 1)
     # A row of units may stand between the header and the numbers.
-    below = sample[:2] if filled_below < sum(map(bool, headers)) else sample[:1]
-    return any(re.search(r"\d", cell) for _, cells in below for cell in cells)
+    text = "".join(below[0] + below[-1] if filled_below < filled else below[0])
+    return not is_title and not _has_numbers(cells) and any(map(str.isdigit, text))
+
+
+def _has_numbers(cells: list[str]) -> bool:
+    """Whether a row has a number or a date."""
+    return any(NUMBER.fullmatch(cell) or date_readings(cell) for cell in cells)
+
+
+def _unit_of(text: str) -> str | None:
+    """The unit of time that a text names, as "S01" names a week and "March 2020" a month."""
+    period = read_period(text)
+    return period.unit if period else None
+
+
+def _is_week(text: str) -> bool:
+    return _unit_of(text) == "week"
 
 
 def _date_headers(headers: list[str]) -> list[int]:
-    """The columns whose header is a date."""
-    return [number for number, header in enumerate(headers) if date_readings(header)]
-
-
-def _time_by_label(headers: list[str]) -> dict[str, int]:
-    """The columns that give the time, to judge by their headers."""
-    found = {}
-    for unit, labels in vocabulary.TIME_LABELS.items():
-        column = label_column(headers, labels)
-        if column is not None:
-            found[unit] = column
-    choices = "date|year month day|year week|day|week|time|year biweek|biweek|year month|month|year"
-    if found.keys().isdisjoint({"biweek", "month"}):
-        choices = choices.replace("|time|", "|year quarter|time|")
-    for choice in choices.split("|"):
-        if set(choice.split()) <= set(found):
-            return {unit: found[unit] for unit in choice.split()}
-    return {}
-
-
-def _labelled_time(headers: list[str], options: Options) -> dict[str, int]:
-    """The columns that give the time, as the user or the headers name them."""
-    given = {}
-    for role in ("year", "week", "date"):
-        if role in options.columns:
-            given[role] = column_called(options.columns[role], headers)
-    by_label = _time_by_label(headers)
-    if "date" in given and "week" not in given:
-        if given["date"] in by_label.values():
-            return by_label
-        words = set(words_of(headers[given["date"]]))
-        for unit, labels in vocabulary.TIME_LABELS.items():
-            if words.intersection(labels.split("|")):
-                return {unit: given["date"]}
-        return {"time": given["date"]}
-    if given:
-        year = label_column(headers, vocabulary.TIME_LABELS["year"])
-        time = {"year": given.get("year", year), "week": given.get("week", by_label.get("week"))}
-        return {unit: column for unit, column in time.items() if column is not None}
-    return by_label
-
-
-def _calendar_columns(headers: list[str], sample: list[Row]) -> list[int]:
-    """The columns that are full of dates. A bare number is one only if its header says so."""
-    found = []
+    """The columns whose header is a date, or else a week or a month if three are."""
+    dates = [number for number, header in enumerate(headers) if date_readings(header)]
+    periods = []
     for number, header in enumerate(headers):
-        cells = filled_cells(sample, number)
-        says_date = not DATE_WORDS.isdisjoint(words_of(header))
-        if not says_date and holds_numbers(sample, number):
-            continue
-        if sum(bool(date_readings(cell)) for cell in cells) > len(cells) / 2:
-            found.append(number)
-    return found
+        # "Décès" begins as December does.
+        if _unit_of(header) in ("week", "month") and not is_count(header):
+            periods.append(number)
+    return dates or (periods if len(periods) > 2 else [])
 
 
-def _finer_time(
-    time: dict[str, int], headers: list[str], sample: list[Row], options: Options
-) -> dict[str, int]:
-    """Dates such as 'week ending', or decimal years, are better than numbers of days or weeks."""
-    if options.columns.keys() & {"date", "week", "year"}:
-        return time
-    columns = _calendar_columns(headers, sample)
-    if len(columns) == 1:
-        cells = filled_cells(sample, columns[0])
-        times = filled_cells(sample, list(time.values())[-1])
-        # The date on which the table was made is the same in every row.
-        if len(set(cells)) >= len(set(times)):
-            return {"date": columns[0]}
-    decimal = label_column(headers, vocabulary.TIME_LABELS["time"])
-    if decimal is not None and any(map(DECIMAL_YEAR.fullmatch, filled_cells(sample, decimal))):
-        return {"time": decimal}
-    return time
-
-
-def _unlabelled_time(headers: list[str], sample: list[Row], is_line_list: bool) -> dict[str, int]:
-    """The only column of dates, or the onset of a line list if nearly everyone has one."""
-    columns = _calendar_columns(headers, sample)
-    if len(columns) == 1:
-        return {"date": columns[0]}
-    onsets = [number for number in columns if ONSET_WORDS.intersection(words_of(headers[number]))]
-    is_filled = len(onsets) == 1 and len(filled_cells(sample, onsets[0])) >= 0.9 * len(sample)
-    if is_line_list and is_filled:
-        return {"date": onsets[0]}
-    if columns:
-        fullest = max(columns, key=lambda number: len(filled_cells(sample, number)))
-        raise Question(
-            f"Several columns hold dates: {listed(headers[number] for number in columns)}. "
-            "Choose one with `columns`.",
-            columns={"date": headers[fullest]},
-        )
-    raise _no_time(headers, sample)
-
-
-def _no_time(headers: list[str], sample: list[Row]) -> ValueError:
-    """The error for a table without dates, with the column that may number its days."""
-    message = "No column is known to hold the dates, or the numbers of the days or weeks."
-    has_people = label_column(headers, PERSON_LABELS) is not None
-    possible, named, even = [], [], []
-    for number, header in enumerate(headers):
-        if is_count(header) or not re.search(r"\d", "".join(filled_cells(sample, number))):
-            continue
-        possible.append(header)
-        if not TIME_WORDS.isdisjoint(words_of(header)):
-            named.append(header)
-        # Numbers 1, 2, 3 beside ages and sexes are of people, not of days.
-        elif rises_evenly(sample, number) and not has_people:
-            even.append(header)
-    if not possible:
-        return ValueError(f"{message} Add one.")
-    # Row numbers come first in a table, and serve only if nothing else does.
-    likely = named or even[-1:] or possible
-    header = likely[0] if len(likely) == 1 else CHOOSE
-    role = "week" if "week" in words_of(header) else "date"
-    return Question(
-        f"{message} Name it in `columns`: as 'date' for dates or days, or as 'week'.",
-        columns={role: header},
-    )
-
-
-def _places_by_label(headers: list[str]) -> list[int]:
+def _place_columns(headers: list[str]) -> list[int]:
     """The columns of places, from the widest to the narrowest."""
-    levels = list(vocabulary.PLACE_LABELS)
-    # A "location" lies within a country. Without one, it is the widest place in the table.
-    levels.insert(1, vocabulary.ANY_PLACE_LABELS)
-    # A "region" holds states and provinces.
-    levels.insert(2, "region")
-    columns = []
-    for labels in levels:
-        column = label_column(headers, labels)
-        if column is not None and column not in columns:
-            columns.append(column)
-    return columns
+    columns = [label_column(headers, labels) for labels in PLACE_LABELS]
+    return [column for column in columns if column is not None]
 
 
-def _place_columns(headers: list[str], options: Options) -> list[int]:
-    """The columns of places, with the one that the user has named."""
-    columns = _places_by_label(headers)
-    # A header such as "City" may stand above counts.
-    counted = {simplified(options.columns[name]) for name in COLUMNS if name in options.columns}
-    columns = [number for number in columns if simplified(headers[number]) not in counted]
-    if "place" not in options.columns:
-        return columns
-    given = column_called(options.columns["place"], headers)
-    if given in columns:
-        return columns[columns.index(given) :]
-    return [given, *columns]
+def _labelled_times(headers: list[str]) -> dict[str, int]:
+    """The columns whose whole header names a unit of time."""
+    columns = {unit: label_column(headers, labels) for unit, labels in TIME_LABELS.items()}
+    return {unit: column for unit, column in columns.items() if column is not None}
 
 
-def _is_line_list(headers: list[str], sample: list[Row], options: Options) -> bool:
+def _unit_in(header: str) -> str:
+    """The unit of time that a word of a header names, or "time" if none does."""
+    for unit, labels in TIME_LABELS.items():
+        if set(words_of(header)).intersection(labels.split("|")):
+            return unit
+    return "time"
+
+
+def _find_time(table: Table, labels: list[str], sample: Sample, rows_sampled: int) -> None:
+    """Find the columns that give the time. Those in `columns` override any that are detected."""
+    found = _labelled_times([label if sample[n] else "" for n, label in enumerate(labels)])
+    given = {}
+    for unit in table.options.columns.keys() & TIME_LABELS.keys():
+        given[unit] = table.column_called(table.options.columns[unit])
+    date = given.pop("date", None)
+    if date is not None and given.keys() <= {"year"}:
+        units = [unit for unit in found if found[unit] == date]
+        given[units[0] if units else _unit_in(table.headers[date])] = date
+        found = found if units else {}
+    elif not table.is_line_list:
+        found = _weeks_and_years(labels, sample, "month" in found) | found
+    found |= given
+    for choice in map(str.split, TIME_CHOICES.split("|")):
+        if given.keys() <= set(choice) <= found.keys():
+            table.time = {unit: found[unit] for unit in choice}
+            break
+    if given and not table.time:
+        raise ValueError(
+            f"`columns` cannot give the time by {' and '.join(sorted(given))} at once."
+        )
+    if given.keys() <= {"year"} and table.time.keys() <= {"year"}:
+        table.dates = _date_headers(labels)
+    is_report = not table.time and table.publisher.updated in map(simplified, labels)
+    if given or table.dates or is_report or "date" in table.time or len(table.time) == 3:
+        return
+
+    dates = []
+    for number, cells in enumerate(sample):
+        # A bare number is a date only if its header says so.
+        says_date = not DATE_WORDS.isdisjoint(words_of(labels[number]))
+        if (says_date or not mostly(cells, NUMBER.fullmatch)) and mostly(cells, date_readings):
+            dates.append(number)
+    if not table.time:
+        table.time = {"date": _only_dates(table, dates, sample, rows_sampled)}
+        return
+    # Dates such as "week ending" are better than numbers of weeks, unless they change less often.
+    finest = sample[list(table.time.values())[-1]]
+    if len(dates) == 1 and len(set(sample[dates[0]])) >= len(set(finest)):
+        table.time = {"date": dates[0]}
+    elif "time" in found and mostly(sample[found["time"]], DECIMAL_YEAR.fullmatch):
+        table.time = {"time": found["time"]}
+
+
+def _weeks_and_years(labels: list[str], sample: Sample, has_months: bool) -> dict[str, int]:
+    """The only column of weeks and the only one of years, under headers such as "Semaine épi"."""
+    columns: dict[str, list[int]] = {"week": [], "year": []}
+    for number, label in enumerate(labels):
+        unit = None if measure(label).name else _unit_in(label)
+        # Beside months, S01 may as well be a site.
+        is_marked = not has_months and mostly(sample[number][:9], _is_week)
+        if is_marked or (unit == "week" and mostly(sample[number], read_period)):
+            columns["week"].append(number)
+        elif unit == "year" and mostly(sample[number], DECIMAL_YEAR.fullmatch):
+            columns["year"].append(number)
+    return {unit: found[0] for unit, found in columns.items() if len(found) == 1}
+
+
+def _only_dates(table: Table, dates: list[int], sample: Sample, rows_sampled: int) -> int:
+    """The only column of dates, or the onset in a line list if nearly everyone has one."""
+    if len(dates) == 1:
+        return dates[0]
+    onsets = [number for number in dates if ONSET_WORDS & set(words_of(table.headers[number]))]
+    if table.is_line_list and len(onsets) == 1 and len(sample[onsets[0]]) >= 0.9 * rows_sampled:
+        return onsets[0]
+    message = f"Several columns hold dates: {table.names(dates)}. Choose one."
+    if not dates:
+        numbered = [n for n, cells in enumerate(sample) if re.search(r"\d", "".join(cells))]
+        message = (
+            "No column is known to hold the dates, or the numbers of the days or weeks. These have "
+            f"digits: {table.names(numbered) or 'none'}. For weeks, write 'week' for 'date'."
+        )
+    raise Question(message, columns={"date": CHOOSE})
+
+
+def _is_line_list(table: Table, sample: Sample) -> bool:
     """Whether each row is one person: the rows have an identifier, and nothing counts cases."""
+    headers, options = table.headers, table.options
     if options.counts is not None or options.columns.keys() & set(COLUMNS):
         return options.counts == LINE_LIST
-    for number, header in enumerate(headers):
-        if simplified(header) in CASE_ID_LABELS.split("|"):
-            continue
+    identifier = label_column(headers, CASE_ID_LABELS + "|id")
+    if identifier is None or not len(sample[identifier]) == len(set(sample[identifier])) > 0:
+        return False
+    # Any table may number its rows, so a bare "id" needs ages or sexes, and no other numbers.
+    is_bare = simplified(headers[identifier]) == "id"
+    for header, cells in zip(headers, sample, strict=True):
+        is_of_person = simplified(header) in f"|id|{CASE_ID_LABELS}|{PERSON_LABELS}".split("|")
         # A column such as "died" may mark a person with 0 or 1.
-        is_flag = set(filled_cells(sample, number)) <= {"0", "1"}
-        if (is_count(header) or is_value(header)) and holds_numbers(sample, number) and not is_flag:
+        counts = (is_count(header) or is_value(header)) and not set(cells) <= {"0", "1"}
+        if (is_bare or counts) and not is_of_person and mostly(cells, NUMBER.fullmatch):
             return False
-    identifier = label_column(headers, CASE_ID_LABELS)
-    if identifier is None:
-        # Any table may number its rows, so an "id" needs more evidence.
-        identifier = label_column(headers, "id")
-        if identifier is None or label_column(headers, PERSON_LABELS) is None:
-            return False
-        for number, header in enumerate(headers):
-            is_known = simplified(header) in ("", "id", *PERSON_LABELS.split("|"))
-            if not is_known and holds_numbers(sample, number):
-                return False
-    identifiers = filled_cells(sample, identifier)
-    return len(identifiers) == len(set(identifiers)) > 0
+    return not is_bare or label_column(headers, PERSON_LABELS) is not None

@@ -1,240 +1,233 @@
 """Pick the rows of one place from below a table's header, without holding the others."""
 
-import difflib
+import functools
 import html
 import itertools
 import operator
 import re
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+
+import pandas as pd
 
 from epi_helpers.cases.dates import date_readings
-from epi_helpers.cases.layout import NUMBER, Layout
-from epi_helpers.cases.notes import Account
-from epi_helpers.cases.options import EVERY, MOST_LISTED, Options, Question
-from epi_helpers.cases.spreadsheets import COMMENT, Row, check_stored, simplified
+from epi_helpers.cases.files import COMMENT, Row, all_rows, check_stored, simplified
+from epi_helpers.cases.table import CHOOSE, EVERY, NUMBER, Question, Table, listed, read_each
 from epi_helpers.model.validation import unknown
 
-TOTAL_LABELS = ("total", "totals", "totaux", "sum", "grand total", "total general")
+TOTAL_LABEL = re.compile(r"(grand )?(totals?|totaux|sum)( general| \d{4})?")
 # HTML's tags, and a terminal's colours.
 MARKUP = re.compile(r"</?[A-Za-z][^<>]*>|\x1b\[[\d;]*m")
-BREAK = re.compile(r"[\t\r\n]|<br\W*>")
-FOOTNOTE = re.compile(r"\(.*?\)|\[.*?\]|[\d¹²³]+\W*$")
+# A footnote, or more text after a tab or a line break.
+ADDITION = re.compile(r"(?s)\(.*?\)|\[.*?\]|[\d¹²³]+\W*$|([\t\r\n]|<br\W*>).*")
 
 # The cells of a row's place columns, from the widest to the narrowest.
 Address = tuple[str, ...]
 
 
-class Selection(NamedTuple):
-    """The chosen rows, and the columns that divide them into parts to be added up."""
-
-    rows: list[Row]
-    part_columns: list[int]
-    # Every text in the table's column of dates, with where it first stands. The dates of other
-    # places can show whether the day comes first.
-    date_texts: dict[str, str]
-    place: str
-
-
 def plain(name: str) -> str:
     """A name without markup or stray white space."""
+    check_stored(name)
     return " ".join(html.unescape(MARKUP.sub(" ", name)).split())
 
 
+@functools.lru_cache(maxsize=4096)
 def name_key(name: str) -> str:
     """The letters and digits of a name, by which two spellings are compared."""
     return simplified(plain(name)).replace(" ", "")
 
 
-def select_rows(
-    rows: Iterable[Row], layout: Layout, options: Options, account: Account
-) -> Selection:
-    """The rows that `place` and `rows` choose."""
-    date_texts = {layout.headers[column]: f"Column {column + 1}" for column in layout.dates}
-    rows = _data_rows(rows, layout, date_texts, account)
-    for column, value in layout.wanted.items():
-        rows = _rows_with(rows, column, value, layout.headers[column], account)
-        account.rows.append(f"whose {layout.headers[column]!r} is {value!r}")
-    if not layout.places:
-        chosen, narrower = list(rows), []
-    elif options.place is None:
-        chosen, narrower = _only_place(rows, layout, account), layout.places
+def select_rows(table: Table, rows: Iterable[Row]) -> None:
+    """Put in `table` the rows that `place` and `rows` choose, and say which parts they are of."""
+    place = table.options.place
+    if place is not None and not table.places:
+        _add_column_of(table, place)
+    rows = _wanted_rows(table, rows)
+    if place is None or not table.places:
+        chosen, narrower = _only_place(table, rows), table.places
     else:
-        chosen, level = _named_place(rows, layout, options.place, account)
-        narrower = layout.places[level + 1 :]
-    _drop_undated_end(chosen, date_texts, layout, account)
-    others = [column for column in layout.summed if column not in narrower]
-    return Selection(chosen, narrower + others, date_texts, options.place or "")
+        chosen, narrower = _named_place(table, rows, place)
+    if not chosen:
+        raise ValueError("There is a header but no counts.")
+
+    table.rows = pd.DataFrame([cells for _, cells in chosen], dtype=object)
+    table.rows["line"] = [line for line, _ in chosen]
+    summed = [column for column in table.wanted if table.wanted[column] == EVERY]
+    for column in dict.fromkeys(narrower + summed):
+        if column not in table.time.values() and not table.is_line_list:
+            table.parts.append(column)
+            table.rows[column] = _one_spelling(table.rows[column])
+    table.rows["part"] = table.rows.groupby(table.parts).ngroup() if table.parts else 0
 
 
-def _drop_undated_end(
-    rows: list[Row], date_texts: dict[str, str], layout: Layout, account: Account
-) -> None:
-    """Leave out a last row with no date, which holds a total or the cases of unknown date.
-
-    If other rows lack dates too, they may be meant to share the date above, so all of them stay.
-    """
-    if len(layout.time) != 1 or layout.is_line_list or len(rows) < 3:
-        return
-    (column,) = layout.time.values()
-    line, cells = rows[-1]
-    text = cells[column]
-    is_first_of_its_kind = date_texts[text] == f"Line {line}"
-    has_a_row_for_each_date = len({cells[column] for _, cells in rows}) == len(rows)
-    if text.strip() in ("", "NA") and is_first_of_its_kind and has_a_row_for_each_date:
-        rows.pop()
-        del date_texts[text]
-        account.note(f"Line {line}, the last, has no date, so its counts are left out.")
+def _all_rows(table: Table) -> Iterator[Row]:
+    """A table's rows, read once more."""
+    return all_rows(table.source, table.options.sheet)
 
 
-def _data_rows(
-    rows: Iterable[Row], layout: Layout, date_texts: dict[str, str], account: Account
-) -> Iterator[Row]:
-    """The rows that hold data, as wide as the header. Each new date is added to `date_texts`."""
-    width = len(layout.headers)
-    time = list(layout.time.values())[-1] if layout.time else None
-    for line, cells in rows:
+def _wanted_rows(table: Table, rows: Iterable[Row]) -> Iterator[Row]:
+    """The rows of data that `rows` chooses."""
+    table.row_clauses = []
+    rows = _data_rows(table, rows)
+    for column, value in table.wanted.items():
+        if value != EVERY:
+            rows = _rows_with(table, rows, column, value)
+            table.row_clauses.append(f"whose {table.headers[column]!r} is {value!r}")
+    return rows
+
+
+def _one_spelling(names: pd.Series) -> pd.Series:
+    """One name for 'North' and 'NORTH '. In an age group such as '<5', signs matter."""
+    keys = read_each(names, lambda name: plain(name) if re.search(r"\d", name) else name_key(name))
+    return read_each(names.groupby(keys).transform("first"), plain)
+
+
+def _data_rows(table: Table, rows: Iterable[Row]) -> Iterator[Row]:
+    """The rows below the header that hold data, made as wide as the header."""
+    width = len(table.headers)
+    time = list(table.time.values())[-1] if table.time and not table.dates else None
+    table.rows_seen = 0
+    for line, cells in itertools.dropwhile(lambda row: row[0] <= table.header_line, rows):
         if "#" in cells[0] and COMMENT.match(cells[0]):
             if any(NUMBER.fullmatch(cell) for cell in cells[1:]):
-                account.note(f"Line {line} is skipped as a comment, since it begins with #.")
+                table.note(f"Line {line} is skipped as a comment, since it begins with #.")
             continue
         if len(cells) != width:
             if any(map(str.strip, cells[width:])):
                 raise ValueError(
-                    f"Line {line} has more cells than the header: is a comma unquoted?"
+                    f"Line {line} has more cells than the header. If a cell has a comma in it, put "
+                    "that cell in quotation marks."
                 )
-            cells += [""] * (width - len(cells))
-        if time is None or cells[time] not in date_texts:
-            if _is_not_data(cells, time, layout):
-                account.note(f"Line {line} is skipped as a remark, a total or a second header.")
+            cells = (cells + [""] * width)[:width]
+        if time is None or cells[time] not in table.date_texts:
+            if _is_not_data(table, cells, time):
+                table.note(f"Line {line} is skipped as a remark, a total or a second header.")
                 continue
-            if time is not None:
-                date_texts[cells[time]] = f"Line {line}"
-        account.rows_seen += 1
+            if time is not None and cells[time].strip():
+                table.date_texts[cells[time]] = None
+        table.rows_seen += 1
         yield line, cells
 
 
-def _is_not_data(cells: list[str], time: int | None, layout: Layout) -> bool:
+def _is_not_data(table: Table, cells: list[str], time: int | None) -> bool:
     """Whether a row is a remark, the header again, a row of units or a total of all dates."""
     filled = [cell.strip() for cell in cells if cell.strip()]
     if len(filled) == 1 and not filled[0][0].isdigit():
         check_stored(filled[0])
         return not date_readings(filled[0])
-    if [cell.strip() for cell in cells[: len(layout.headers)]] == layout.headers:
+    if [cell.strip() for cell in cells] == table.headers:
         return True
-    if time is None or re.search(r"\d", cells[time]):
+    if time is None:
         return False
-    if simplified(filled[0]) in TOTAL_LABELS or simplified(cells[time]) in TOTAL_LABELS:
+    if TOTAL_LABEL.fullmatch(simplified(cells[time])):
         return True
-    return not layout.is_line_list and not any(cell[0].isdigit() for cell in filled)
+    has_numbers = table.is_line_list or any(cell[0].isdigit() for cell in filled)
+    is_total = TOTAL_LABEL.fullmatch(simplified(filled[0])) is not None
+    return not re.search(r"\d", cells[time]) and (is_total or not has_numbers)
 
 
-def _rows_with(
-    rows: Iterable[Row], column: int, value: str, header: str, account: Account
-) -> Iterator[Row]:
+def _rows_with(table: Table, rows: Iterable[Row], column: int, value: str) -> Iterator[Row]:
     """The rows that have `value` in a column. Signs matter, since '<5' is not '5+'."""
 
     def spelling(text: str) -> str:
         """A cell as it is compared."""
-        check_stored(text)
         return plain(text).casefold().removesuffix(".0")
 
     matches: dict[str, bool] = {}
-    for row in rows:
-        cell = row[1][column]
+    for line, cells in rows:
+        cell = cells[column]
         if cell not in matches:
             matches[cell] = spelling(cell) == spelling(value)
-            if not matches[cell] and BREAK.search(cell) and _has_addition(cell, value):
-                account.note(f"Rows of {plain(cell)!r} are left out, from line {row[0]}.")
+            if not matches[cell]:
+                _note_near_miss(table, cell, value, line)
         if matches[cell]:
-            yield row
+            yield line, cells
     if matches and not any(matches.values()):
-        raise unknown(value, sorted({plain(cell) for cell in matches}), f"value of {header!r}:")
+        raise unknown(value, sorted(set(map(plain, matches))), f"value of {table.names([column])}:")
 
 
-def _only_place(rows: Iterable[Row], layout: Layout, account: Account) -> list[Row]:
-    """All the rows, when no place is asked for. They must be of one place, or be its parts."""
-    column = layout.places[0]
-    header = layout.headers[column]
-    are_provinces = len(layout.places) == 1 and simplified(header) in ("state", "province")
-    if layout.is_line_list or layout.publisher.groups or column in layout.summed:
+def _note_near_miss(table: Table, cell: str, name: str, line: int) -> None:
+    """Say so if rows are left out only because of something that is added to their name."""
+    if name_key(name) and name_key(ADDITION.sub("", cell.strip())) == name_key(name):
+        table.note(f"Rows of {plain(cell)!r} are left out, from line {line}.")
+
+
+def _only_place(table: Table, rows: Iterable[Row]) -> list[Row]:
+    """All the rows, when none is asked for by place. They must be of one place, or its parts."""
+    if not table.places or table.is_line_list or table.publisher.groups:
         return list(rows)
-    keys: dict[str, str] = {}
+    column = table.places[0]
+    header = table.headers[column]
+    are_provinces = len(table.places) == 1 and simplified(header) in ("state", "province")
+    is_summed = table.wanted.get(column) == EVERY
+    names: dict[str, str] = {}
     chosen = []
     for row in rows:
-        name = row[1][column]
-        if name not in keys:
-            check_stored(name)
-            keys[name] = name_key(name)
-        if are_provinces or len(keys) == 1 or keys[name] == next(iter(keys.values())):
+        names.setdefault(name_key(row[1][column]), row[1][column])
+        if len(names) == 1 or are_provinces or is_summed:
             chosen.append(row)
-    names = sorted({key: plain(name) for name, key in keys.items()}.values())
-    if len(names) > 1 and are_provinces:
-        account.note(f"No `place` is given, so the result is for every {header!r} together.")
-    elif len(names) > 1:
-        choices = ", ".join(names[:MOST_LISTED]) + ", …" * (len(names) > MOST_LISTED)
+    if len(names) == 1 or is_summed or not chosen:
+        return chosen
+    if not are_provinces:
         raise Question(
-            f"The file has several places; choose one with `place`: {choices}. If they do not "
-            f"overlap, rows={ {header: EVERY} } adds them up.",
-            place=next(name for name in names if name),
+            f"The file has several places: {listed(sorted(names.values()), 40, plain)}. Choose "
+            f"one. If they do not overlap, rows={ {header: EVERY} } adds them up instead.",
+            place=CHOOSE,
         )
+    table.note(f"No `place` is given, so the result is for every {header!r} together.")
     return chosen
 
 
-def _named_place(
-    rows: Iterable[Row], layout: Layout, place: str, account: Account
-) -> tuple[list[Row], int]:
-    """The rows of `place`, and the position of its column among the columns of places."""
-    wanted = name_key(place)
+def _named_place(table: Table, rows: Iterable[Row], place: str) -> tuple[list[Row], list[int]]:
+    """The rows of `place`, and the columns of the places within it."""
     # This gives a cell or a tuple of cells, and is much quicker than building each address.
-    cells_of = operator.itemgetter(*layout.places)
-    known: dict[str | Address, int | None] = {}
-    levels: dict[Address, int | None] = {}
-    first_lines = {}
+    cells_of = operator.itemgetter(*table.places)
+    levels: dict[str | Address, int | None] = {}
+    first_lines: dict[Address, int] = {}
     found: dict[int, list[Row]] = {}
+    full_names: dict[int, dict[str, str]] = {}
     for row in rows:
         cells = cells_of(row[1])
-        if cells not in known:
-            address = tuple(row[1][column] for column in layout.places)
-            known[cells] = levels[address] = _level_named(address, wanted)
+        if cells not in levels:
+            address = tuple(row[1][column] for column in table.places)
             first_lines[address] = row[0]
-        level = known[cells]
-        if level is not None:
+            level = levels[cells] = _level_named(address, name_key(place))
+            if level is not None:
+                name = ", ".join(filter(name_key, map(plain, address[level::-1])))
+                full_names.setdefault(level, {})[name_key(name)] = name
+        if (level := levels[cells]) is not None:
             found.setdefault(level, []).append(row)
-    if not levels:
-        return [], 0
-    if not found:
-        raise _unknown_place(place, levels)
 
+    if not found:
+        if _add_column_of(table, place):
+            return _named_place(table, _wanted_rows(table, _all_rows(table)), place)
+        names = [name for column in zip(*first_lines, strict=True) for name in sorted(column)]
+        choices = dict.fromkeys(filter(name_key, map(plain, names)))
+        raise Question(str(unknown(place, choices, "place")), place=CHOOSE)
     level = min(found)
-    header = layout.headers[layout.places[level]]
-    matches = [address for address in levels if levels[address] == level]
-    _check_one_place(place, matches, level)
+    column = table.places[level]
+    header = table.headers[column]
+    if len(full_names[level]) > 1:
+        raise Question(
+            f"Several places are called {place!r}: {listed(sorted(full_names[level].values()))}. "
+            f"Choose one. If {place!r} holds them all, pass columns={ {'place': header} } instead.",
+            place=CHOOSE,
+        )
     if len(found) > 1:
-        namesake = next(address for address in levels if levels[address] == max(found))
-        account.note(
-            f"{place!r} is read as a {header!r}. For the smaller place of that name, pass "
-            f"place={_full_name(namesake, max(found))!r}."
+        table.note(
+            f"{place!r} is read as a {header!r}. For a smaller place of that name, pass as `place` "
+            f"{listed(full_names[max(found)].values())}."
         )
     for address, line in first_lines.items():
-        if levels[address] is None and _has_addition(address[level], place):
-            account.note(f"Rows of {plain(address[level])!r} are left out, from line {line}.")
-        elif not any(map(name_key, address)):
-            account.note(f"Rows that name no place are left out, from line {line}.")
-    account.rows.append(f"whose {header!r} is {plain(matches[0][level])!r}")
-    return found[level], level
-
-
-def _has_addition(cell: str, name: str) -> bool:
-    """Whether a cell is `name` with a footnote, or with more text after a tab or a line break."""
-    pieces = [FOOTNOTE.sub("", plain(cell)), *BREAK.split(cell)]
-    return name_key(name) in map(name_key, pieces)
+        if not any(map(name_key, address)):
+            table.note(f"Rows that name no place are left out, from line {line}.")
+        elif _level_named(address, name_key(place)) is None:
+            _note_near_miss(table, address[level], place, line)
+    table.row_clauses.append(f"whose {header!r} is {plain(found[level][0][1][column])!r}")
+    return found[level], table.places[level + 1 :]
 
 
 def _level_named(address: Address, wanted: str) -> int | None:
     """The widest level of an address that is called `wanted`, alone or with wider places."""
-    for name in address:
-        check_stored(name)
     keys = [name_key(name) for name in address]
     for level, key in enumerate(keys):
         if not key or key not in wanted:
@@ -246,32 +239,23 @@ def _level_named(address: Address, wanted: str) -> int | None:
     return None
 
 
-def _full_name(address: Address, level: int) -> str:
-    """A place with those that hold it: 'Oak, North, Ruritania'."""
-    return ", ".join(plain(name) for name in reversed(address[: level + 1]) if name_key(name))
-
-
-def _check_one_place(place: str, matches: list[Address], level: int) -> None:
-    """Refuse a name that several places share, as counties of different states do."""
-    full_names = {}
-    for address in matches:
-        full_name = _full_name(address, level)
-        full_names[name_key(full_name)] = full_name
-    if len(full_names) > 1:
-        names = sorted(full_names.values())
-        raise Question(
-            f"Several places are called {place!r}: {'; '.join(names[:MOST_LISTED])}.",
-            place=names[0],
-        )
-
-
-def _unknown_place(place: str, addresses: Iterable[Address]) -> ValueError:
-    """The error for a place that is not in the table, with the widest places listed first."""
-    names: list[str] = []
-    for column in zip(*addresses, strict=True):
-        names += sorted({plain(name) for name in column if name_key(name)} - set(names))
-    error = unknown(place, names, "place")
-    nearest = difflib.get_close_matches(place, names, n=1, cutoff=0)
-    if not nearest:
-        return Question(str(error), place=None)
-    return Question(str(error), place=nearest[0])
+def _add_column_of(table: Table, place: str) -> bool:
+    """Take the column that has `place` in it for the narrowest places, if there is one."""
+    if "place" in table.options.columns:
+        return False
+    # "Alpha, North" names a place with the one that holds it.
+    wanted = {name_key(place), name_key(place.split(",")[0])}
+    others = table.other_columns()
+    holding = set()
+    for _, cells in _data_rows(table, _all_rows(table)):
+        for column in others:
+            cell = cells[column].strip()
+            if cell[:1].isalpha() and name_key(cell) in wanted:
+                holding.add(column)
+    if len(holding) > 1:
+        message = f"{place!r} stands in several columns: {table.names(sorted(holding))}."
+        raise Question(f"{message} Choose one.", columns={"place": CHOOSE})
+    for column in holding:
+        table.places.append(column)
+        table.note(f"{table.headers[column]!r} is read as a column of places, as it has {place!r}.")
+    return bool(holding)

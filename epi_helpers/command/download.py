@@ -6,7 +6,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from epi_helpers.cases.reader import COLUMNS
+from epi_helpers.cases.table import COLUMNS
 from epi_helpers.command import store
 from epi_helpers.model.errors import doubt
 

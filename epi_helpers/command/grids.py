@@ -10,8 +10,15 @@ from typing import NamedTuple
 
 import yaml
 
-from epi_helpers.cases.encoding import detect_encoding, question_code_page
-from epi_helpers.cases.spreadsheets import Row, read_rows, read_text, sheet_names, simplified
+from epi_helpers.cases.files import (
+    Row,
+    detect_encoding,
+    question_code_page,
+    read_rows,
+    read_text,
+    sheet_names,
+    simplified,
+)
 from epi_helpers.model.errors import doubt
 from epi_helpers.model.validation import canonical
 from epi_helpers.verdicts.parameters import NotebookParameters

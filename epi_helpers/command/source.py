@@ -19,8 +19,7 @@ from papermill.execute import remove_error_markers
 from papermill.parameterize import parameterize_notebook
 
 from epi_helpers.book.executed import has_tag
-from epi_helpers.cases.options import Refusal
-from epi_helpers.cases.reader import read_cases
+from epi_helpers.cases.read_cases import Refusal, read_cases
 from epi_helpers.command import kernel
 from epi_helpers.model.validation import Values, unknown
 from epi_helpers.verdicts.bundle import DATA, PACKAGE, papers

@@ -5,7 +5,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from epi_helpers.cases.spreadsheets import read_text
+from epi_helpers.cases.files import read_text
 
 FORMAT = 1
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from epi_helpers.analysis.scenarios import Run, run_scenarios
-from epi_helpers.cases.reader import read_cases
+from epi_helpers.cases.read_cases import read_cases
 from epi_helpers.model.errors import doubt, public
 from epi_helpers.model.model import Model
 from epi_helpers.model.rounding import readable

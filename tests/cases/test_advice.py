@@ -51,13 +51,15 @@ def test_the_confined_are_not_added_up(saved):
     confined = by_date(f"{count},confined" for count in [1, 5, 20, 60, 90, 70, 40, 15, 4])
     path = saved("date,cases,status", *confined, *by_date(["0,convalescent", "2,convalescent"]))
     for options in ({}, {"rows": {"status": "confined"}}):
-        cases = read(path, **advice(path, **options))
+        assert advice(path, **options)["counts"] == CHOOSE
+        cases = read(path, counts="current", **options)
         assert cases["confirmed"].tolist() == [1, 5, 20, 60, 90, 70, 40, 15, 4]
 
 
 def test_negative_tests_are_not_counted_as_cases(saved):
     path = saved("day,result", "1,negative", "1,positive", "2,negative", "2,positive", "2,negative")
-    cases = read(path, **advice(path, counts="individual"))
+    assert advice(path, counts="individual")["rows"] == {"result": CHOOSE}
+    cases = read(path, counts="individual", rows={"result": "positive"})
     assert cases["confirmed"].tolist() == [1, 2]
 
 
@@ -65,19 +67,20 @@ def test_a_year_and_a_quarter_beat_a_column_that_numbers_the_quarters(saved):
     cases = read(saved("year,quarter,time,new cases", "1990,4,1,3", "1991,Q1,2,5"))
     assert cases.index.strftime("%Y-%m-%d").tolist() == ["1990-12-31", "1991-03-31"]
     assert cases["confirmed"].tolist() == [3, 8]
-    with pytest.raises(ValueError, match="'1991 5' is not a year and a quarter"):
+    with pytest.raises(ValueError, match="'1991 5', in 'year', 'quarter', is not a date"):
         read(saved("year,quarter,new cases", "1990,4,3", "1991,5,5"))
 
 
 @pytest.mark.parametrize("label", ["", "rownames", "Unnamed: 0"])
 def test_row_numbers_are_never_proposed_as_counts(saved, label):
     path = saved(f"{label},date,I", *numbered(by_date([4, 9, 3, 11, 2, 14, 5, 12])))
-    assert advice(path) == {"columns": {"confirmed": "I"}}
+    with pytest.raises(ValueError, match="These have numbers: 'I'. "):
+        read(path)
 
 
 def test_a_bare_series_from_r_goes_by_its_row_numbers(saved):
     path = saved('"","x"', *numbered([4, 9, 3, 11, 2, 14, 5, 12]))
-    cases = read(path, **advice(path))
+    cases = read(path, columns={"date": "", "confirmed": "x"})
     assert cases.index.tolist() == [1, 2, 3, 4, 5, 6, 7, 8]
     assert cases["confirmed"].iloc[-1] == 60
 
@@ -88,6 +91,16 @@ def test_a_bare_series_from_r_goes_by_its_row_numbers(saved):
         ("date,army,disease", by_date(["900,4", "950,9"]), {"columns": {"confirmed": CHOOSE}}),
         ("id,age,seen", ["1,30,7", "2,41,3", "3,8,4"], {"columns": {"date": CHOOSE}}),
         ("date,new cases", ["13 May,4", "14 May,9"], {"start": CHOOSE}),
+        ("date,value", by_date([4, 9]), {"columns": {"confirmed": CHOOSE}}),
+        ("EpiWeek,SuspCases,ConfCases", ["1,90,8", "2,70,3"], {"columns": {"confirmed": CHOOSE}}),
+        ("date,cases", by_date([1, 2, 4]), {"counts": CHOOSE}),
+        ("week,confirmed", ["1,2", "2,5", "3,9"], {"counts": CHOOSE}),
+        ("week,total cases", ["1,30", "2,24", "3,28", "4,40", "5,33"], {"counts": CHOOSE}),
+        ("date,cases", by_date([0] * 14 + [1, 3]), {"counts": CHOOSE}),
+        ("date,new cases", ["01/02/2020,1", "02/02/2020,4"], {"dayfirst": CHOOSE}),
+        ("year,week,new cases", ["24,1,3", "24,2,4"], {"start": CHOOSE}),
+        ("date,new cases", ["Jan-15,3", "Jan-16,4"], {"columns": {"month": CHOOSE}}),
+        ("week,zone,new cases", ["1,A,5", "1,B,9"], {"rows": {"zone": CHOOSE}}),
     ],
 )
 def test_a_call_leaves_open_what_the_table_does_not_show(saved, header, rows, expected):
@@ -99,34 +112,20 @@ def test_a_call_leaves_open_what_the_table_does_not_show(saved, header, rows, ex
         eh.read_cases(path, **expected)
 
 
-def test_a_header_that_speaks_of_days_is_proposed_before_an_id(saved):
-    path = saved("id,age,study_day", "1,30,2", "2,41,2", "3,8,4")
-    assert advice(path)["columns"] == {"date": "study_day"}
-
-
-def test_the_proposed_indicator_counts_everyone(saved):
-    labels = ["Cumulative confirmed cases among nurses,1", "Total confirmed cases,12"]
-    path = saved("date,variable,value", *[f"2021-05-01,{label}" for label in labels])
-    assert read(path, **advice(path))["confirmed"].tolist() == [12]
-
-
-def test_a_series_with_large_falls_is_proposed_as_new_counts(saved):
-    new = [1, 2, 5, 20, 60, 150, 300, 400, 260, 250, 350, 450]
-    path = saved("date,cases", *by_date(new))
-    assert read(path, **advice(path))["confirmed"].iloc[-1] == sum(new)
-
-
 def test_dates_of_death_are_not_counts_of_deaths(saved):
     rows = ["7,2021-05-01,2021-05-20", "9,2021-05-01,NA", "4,2021-05-02,NA"]
     path = saved("age,rash,dead", *rows)
-    assert read(path, **advice(path))["confirmed"].tolist() == [2, 3]
+    assert advice(path) == {"columns": {"date": CHOOSE}}
+    with pytest.raises(ValueError, match="No header is known"):
+        read(path, columns={"date": "rash"})
+    assert read(path, columns={"date": "rash"}, counts="individual")["confirmed"].tolist() == [2, 3]
 
 
-def test_only_a_last_row_may_lack_its_date(saved):
-    with pytest.warns(UserWarning, match="Line 4, the last, has no date"):
+def test_only_the_last_rows_may_lack_their_date(saved):
+    with pytest.warns(UserWarning, match="no date are left out: 1, from line 4"):
         cases = eh.read_cases(saved("date,new cases", *by_date([4, 9]), ",45"))
     assert cases["confirmed"].tolist() == [4, 13]
-    with pytest.raises(ValueError, match="Line 3: '' is not a date"):
+    with pytest.raises(ValueError, match="Line 3: '', in 'date', is no date"):
         read(saved("date,new cases", "2021-05-01,4", ",2", "2021-05-02,9", ",45"))
 
 

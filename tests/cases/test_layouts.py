@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import epi_helpers as eh
-from epi_helpers.cases.spreadsheets import read_rows
+from epi_helpers.cases.files import read_rows
 
 NOISY = [4, 9, 3, 11, 2, 14, 5, 12]
 WAVE = [1, 5, 20, 60, 90, 70, 40, 15, 4]
@@ -40,13 +40,21 @@ def dated(header, *columns):
     return " / ".join([header, *lines])
 
 
-def follow_advice(source, **options):
-    """The error's text, and the result of the call that it names, with 2021 for an open year."""
+def follow_advice(source, answers, **options):
+    """The first error's text, and the result of completing each proposed call with an answer."""
     with pytest.raises(ValueError) as refusal:
         eh.read_cases(source, **options)
-    message = str(refusal.value)
-    call = re.search(r"eh\.read_cases\(.*\)$", message)[0].replace("<your choice>", "2021")
-    return message, eval(call[:-1] + ", warn=False)", {"eh": eh, "table": source})
+    first = message = str(refusal.value)
+    names = {"eh": eh, "table": source}
+    for answer in answers:
+        call = re.search(r"eh\.read_cases\(.*\)$", message)[0][:-1] + ", warn=False)"
+        with pytest.raises(ValueError, match="Replace '<your choice>'"):
+            eval(call, names)
+        try:
+            return first, eval(call.replace("'<your choice>'", repr(answer)), names)
+        except ValueError as error:
+            message = str(error)
+    pytest.fail(message)
 
 
 COUNTIES = (
@@ -214,6 +222,8 @@ READ = {
         [[1, 3]],
     ),
     "line list of days": ("day / 1 / 3 / 3 / 1 / 4", {"counts": "individual"}, [[2, 2, 4, 5]]),
+    "unknown header of places": (STATES.replace("state", "zone"), {"place": "South"}, [[100, 130]]),
+    "people": ("name,onset / Al,@1 / Bo,@1 / Cy,@2", {"counts": "individual"}, [[2, 3]]),
     "state is the place": (STATES, {"place": "North"}, [[5, 8]]),
     "a total among the parts": (
         "date,country,state,total cases / @1,A,N,5 / @1,A,S,10 / @1,A,TOTAL,15 / @2,A,N,8 / "
@@ -293,96 +303,145 @@ def test_read(saved, text, options, expected):
 
 
 REVISED = [9, 3, 6, 14, 5, 30, 70, 150, 320, 600, 1000, 1500, 2100, 2600, 2900, 3000]
-# text, options, the cause, and the last count of cases under the call that the error names
+# text, options, the cause, the user's answers, and the last count of cases with those
 ASKED = {
-    "which place": (STATES.replace("state", "pays"), {}, "several places", 8),
-    "no such place": (STATES, {"place": "Nort"}, "Unknown place", 8),
-    "no such place in the headers": (IN_HEADERS, {"place": "Cale"}, "Unknown place", 9),
-    "unknown header of places": (STATES.replace("state", "zone"), {"place": "South"}, "zone", 130),
-    "unknown header that parts the rows": (STATES.replace("state", "zone"), {}, "differ in", 8),
-    "which county": (COUNTIES, {"place": "Oak"}, "Oak, North; Oak, South", 8),
-    "which source": (FRANCE, {"place": "France"}, "differ in 'source'", 6),
-    "which indicator": (HDX, {}, "what each row counts", 9),
+    "which place": (STATES.replace("state", "pays"), {}, "several places", ["North"], 8),
+    "no such place": (STATES, {"place": "Nort"}, "Unknown place", ["North"], 8),
+    "no such place in the headers": (
+        IN_HEADERS,
+        {"place": "Cale"},
+        "Unknown place",
+        ["Alba", "cumulative"],
+        9,
+    ),
+    "unknown header that parts the rows": (
+        STATES.replace("state", "zone"),
+        {},
+        "differ in",
+        ["North"],
+        8,
+    ),
+    "which county": (COUNTIES, {"place": "Oak"}, "'Oak, North', 'Oak, South'", ["Oak, North"], 8),
+    "which source": (FRANCE, {"place": "France"}, "differ in 'source'", ["A"], 6),
+    "which indicator": (
+        HDX,
+        {},
+        "what each row counts",
+        ["Cumulative number of confirmed, probable and suspected Ebola cases"],
+        9,
+    ),
     "renamed": (
         "date,province,country,total cases / @1,,A,100 / @2,A,A,120 / @3,A,A,150",
         {},
         "renamed",
+        ["*"],
         150,
     ),
     "a blank province may be the total": (
         "date,country,province,total cases / @1,A,,100 / @1,A,N,20",
         {},
         "may be the total",
+        [""],
         100,
     ),
-    "early revisions": (dated("date,cases", REVISED), {}, "ambiguous", 3000),
-    "zeros for no report": (dated("date,cases", [5, 0, 9, 0, 14, 0, 20]), {}, "ambiguous", 20),
-    "in bed": (SCHOOL, {}, "ill at the time", 9),
-    "a smooth wave": (dated("date,B", WAVE), {}, "No header is known", 4),
+    "early revisions": (dated("date,cases", REVISED), {}, "ambiguous", ["cumulative"], 3000),
+    "zeros for no report": (
+        dated("date,cases", [5, 0, 9, 0, 14, 0, 20]),
+        {},
+        "ambiguous",
+        ["cumulative"],
+        20,
+    ),
+    "in bed": (SCHOOL, {}, "ill at the time", ["current"], 9),
+    "a smooth wave": (dated("date,B", WAVE), {}, "No header is known", ["B", "current"], 4),
     "boys in bed called cases": (
         "day,cases / " + " / ".join(f"{day},{count}" for day, count in enumerate(WAVE, 1)),
         {},
         "or the people ill",
+        ["current"],
         4,
     ),
     "a town's biweeks": (
         '"","year","week","time","Alba","B" / "1",44,2,1944.01,180,9.5 / "2",44,4,1944.05,271,9.5',
         {},
         "No header is known",
+        ["Alba", "cumulative"],
         271,
     ),
     "York is not New York": (
         "date,Cases_New York,Cases_Alba / @1,2,1 / @2,5,1",
         {"place": "York"},
         "name 'New York', 'Alba'",
+        ["New York", "cumulative"],
         5,
     ),
     "equal counts of different people": (
         "date,sex,new cases / @1,f,1 / @1,m,1",
         {},
         "differ in 'sex'",
+        ["f"],
         1,
-    ),
-    "places that take turns": (
-        "date,zone,total cases / @1,N,5 / @2,S,90 / @3,N,7 / @4,S,92",
-        {},
-        "only within each 'zone'",
-        7,
     ),
     "a subtotal": (
         "date,country,state,total cases / @1,A,N1,5 / @1,A,N2,4 / @1,A,Total N,9 / @1,A,S,70",
         {},
         "a total of some others",
+        ["Total N"],
         9,
     ),
     "French hospitals": (
         "dep,sexe,jour,hosp,rea,rad,dc / 01,0,@1,5,0,3,0 / 01,1,@1,2,0,1,0 / 01,2,@1,3,0,2,0",
         {"counts": "current"},
         "differ in 'sexe'",
+        ["0"],
         5,
     ),
-    "a total that is not running": (dated("date,total cases", NOISY), {}, "often falls", 60),
-    "which column": ("date,new cases,daily cases / @1,1,2", {}, "all count", 1),
-    "which date": ("onset,seen,new cases / @1,@2,3", {}, "Several columns hold dates", 3),
-    "no year": ("date,new cases / 13 May,2 / 14 May,5", {}, "year", 7),
-    "weeks begin again": ("week,new cases / 51,1 / 52,2 / 1,4", {}, "began again", 7),
-    "weeks or months": ("date,new cases / 2020-12,1 / 2020-13,2", {}, "not always a month", 3),
-    "three questions": ("when,PCR / 01/02/2020,2 / 02/02/2020,5", {}, "(?s)dayfirst.*Then", 5),
-    "people": ("name,onset,sex / Al,@1,m / Bo,@1,f / Cy,@2,f", {}, "one person", 3),
+    "a total that is not running": (
+        dated("date,total cases", NOISY),
+        {},
+        "often falls",
+        ["daily"],
+        60,
+    ),
+    "which column": ("date,new cases,daily cases / @1,1,2", {}, "all count", ["new cases"], 1),
+    "which date": (
+        "onset,seen,new cases / @1,@2,3",
+        {},
+        "Several columns hold dates",
+        ["onset"],
+        3,
+    ),
+    "no year": ("date,new cases / 13 May,2 / 14 May,5", {}, "year", ["2021"], 7),
+    "weeks begin again": ("week,new cases / 51,1 / 52,2 / 1,4", {}, "began again", ["2021"], 7),
+    "weeks or months": (
+        "date,new cases / 2020-12,1 / 2020-13,2",
+        {},
+        "not always a month",
+        ["date"],
+        3,
+    ),
+    "three questions": (
+        "when,PCR / 01/02/2020,2 / 02/02/2020,5",
+        {},
+        "No header is known",
+        ["PCR", True, "cumulative"],
+        5,
+    ),
     "discarded cases": (
         "ID,Status,Date_onset,Gender / a,confirmed,@1,m / b,discarded,@1,f / c,confirmed,@2,f",
         {},
         "Not every row is a case",
+        ["confirmed"],
         2,
     ),
 }
 
 
-@pytest.mark.parametrize("text, options, cause, last", ASKED.values(), ids=ASKED)
+@pytest.mark.parametrize("text, options, cause, answers, last", ASKED.values(), ids=ASKED)
 def test_a_refusal_names_its_cause_the_columns_and_a_call_that_works(
-    saved, text, options, cause, last
+    saved, text, options, cause, answers, last
 ):
-    message, cases = follow_advice(saved(text), **options)
+    message, cases = follow_advice(saved(text), answers, **options)
     assert re.search(cause, message)
     last_header = text.split(" / ")[0].split(",")[-1].strip('"')
     assert f"{last_header!r}.\n" in message
@@ -441,7 +500,9 @@ def test_a_daily_report_is_dated_by_its_name(saved):
         ("country,date,new cases / A,@1,1 / A\tmore,@2,5", "'A more' are left out"),
         ("country,date,new cases / A,@1,1 / # A,@2,5", "Line 3 is skipped as a comment"),
         ("country,case_id,date / A,1,@1 / A,2,NA", "no date are left out: 1, from line 3"),
-        ("country,date,PCR,total deaths / A,@1,9,1", "columns={'confirmed': 'PCR'}"),
+        ("country,date,PCR,total deaths / A,@1,9,1", "If one of 'PCR' holds them"),
+        ("country,date,cum_cases,tot_mort / A,@1,9,1", "deaths is known. If one of 'tot_mort'"),
+        ("country,date,new cases,DCD / A,@1,9,1", "deaths is known. If one of 'DCD'"),
     ],
 )
 def test_nothing_is_dropped_in_silence(saved, text, note):
@@ -456,6 +517,7 @@ def test_nothing_is_dropped_in_silence(saved, text, note):
         (dated("date,new cases", ["2.000", "5.000", "9.000"]), "decimals or thousands"),
         ("year,day,new cases / 2020,365,1 / 2020,366,2 / 2021,1,4", "began again"),
         ("year,week,new cases / 2021,54,1", "no week"),
+        ("date,zone,total cases / @1,N,5 / @2,S,90 / @3,N,7 / @4,S,92", "for each year or group"),
         ("date cases deaths / @1 2 0 / @2 5", "Line 3 has 2 cells"),
     ],
 )
@@ -500,7 +562,7 @@ def test_a_dataframe():
     before = table.copy()
     cases = eh.read_cases(table, counts="daily", warn=False)
     assert cases["confirmed"].to_dict() == {may(13): 2, may(14): 2, may(15): 7}
-    assert follow_advice(table)[1]["confirmed"].tolist() == [2, 2, 5]
+    assert follow_advice(table, ["PCR", "cumulative"])[1]["confirmed"].tolist() == [2, 2, 5]
     pd.testing.assert_frame_equal(table, before)
     with pytest.raises(ValueError, match="not a whole number"):
         eh.read_cases(pd.DataFrame({"day": [1], "new cases": [1.234]}))
@@ -520,8 +582,8 @@ def workbook(path, **sheets):
 def test_a_later_sheet(tmp_path):
     data = [["date", "new cases"], [datetime.date(2021, 5, 13), 4]]
     path = workbook(tmp_path / "book.xlsx", About=[["A report"]], Data=data)
-    message, cases = follow_advice(path)
-    assert "sheet='Data'" in message and cases["confirmed"].tolist() == [4]
+    message, cases = follow_advice(path, ["Data"])
+    assert "'About', 'Data'" in message and cases["confirmed"].tolist() == [4]
     with pytest.raises(ValueError, match="Unknown sheet 'Dat'.*About, Data"):
         eh.read_cases(path, sheet="Dat")
 

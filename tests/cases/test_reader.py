@@ -1,6 +1,7 @@
 """Every count in the fixtures is made up. Real files are read only if they lie beside the clone."""
 
 import datetime
+import json
 import os
 from pathlib import Path
 
@@ -200,3 +201,17 @@ def test_the_shape_of_a_series_shows_its_kind(read, values, kind, total):
 )
 def test_real_files(file, day, expected):
     assert eh.read_cases(Path(REAL, file), "Niger", warn=False).loc[day].tolist() == expected
+
+
+def calls_that_read_right():
+    listing = Path(REAL or "", "read_right", "expected.json")
+    return json.loads(listing.read_text(encoding="utf-8")) if REAL and listing.exists() else []
+
+
+@pytest.mark.parametrize("call", calls_that_read_right(), ids=lambda call: call["file"][:2])
+def test_public_tables(call):
+    """pytest skips this if REAL_CASES has no read_right/expected.json."""
+    cases = eh.read_cases(Path(REAL, "read_right", call["file"]), warn=False, **call["options"])
+    assert len(cases) == call["rows"]
+    for name, expected in call["columns"].items():
+        assert {"last": cases[name].iloc[-1], "sum": cases[name].sum()} == expected

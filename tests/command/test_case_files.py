@@ -22,7 +22,8 @@ def refusal(tmp_path, capsys, text, *flags):
 @pytest.mark.parametrize("header", ["PCR+", "it's; rm $x", '"a, b=c"'])
 def test_the_flags_that_a_refusal_names_reach_the_reader(tmp_path, capsys, header):
     text = f"date,{header}\n04/05/2020,9\n05/05/2020,2\n06/05/2020,4\n"
-    words = shlex.split(refusal(tmp_path, capsys, text).rpartition("give them: ")[2])
+    flags = ["-p", "columns", repr({"confirmed": header.strip('"')})]
+    words = shlex.split(refusal(tmp_path, capsys, text, *flags).rpartition("give them: ")[2])
     given = dict(zip(words[1::3], words[2::3], strict=True))
     given |= {"cases_file": str(tmp_path / "mine.csv"), "counts": "daily", "dayfirst": "True"}
 

@@ -4,7 +4,7 @@ import pandas as pd
 
 from epi_helpers.analysis.effective import effective_reproduction
 from epi_helpers.audits.auditor import Auditor
-from epi_helpers.cases.reader import read_cases
+from epi_helpers.cases.read_cases import read_cases
 from epi_helpers.verdicts.bundle import DATA
 from epi_helpers.verdicts.dossier import PRINTED, Evidence
 

@@ -1,8 +1,10 @@
-"""Read the rows of a CSV or xlsx file, however a spreadsheet or a person saved it."""
+"""Read a CSV file, a workbook or a DataFrame as rows of text, however it was saved."""
 
+import codecs
 import contextlib
 import csv
 import datetime
+import functools
 import itertools
 import numbers
 import re
@@ -11,9 +13,11 @@ import zipfile
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
-from epi_helpers.cases.encoding import detect_encoding, question_code_page
+import pandas as pd
+
+from epi_helpers.model.errors import doubt
 from epi_helpers.model.validation import unknown
 
 MAX_BYTES = 500_000_000
@@ -24,11 +28,27 @@ DELIMITERS = "\t;|,"
 LINES_SEARCHED_FOR_DELIMITER = 60
 # Stands, with the name of its cell, for a formula that no program has worked out.
 NO_VALUE = "=formula in "
+# UTF-32 comes first, because one of its marks begins with a mark of UTF-16.
+BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+ZIP_SIGNATURE = b"PK\x03\x04"
+OLD_EXCEL_SIGNATURE = b"\xd0\xcf\x11\xe0"
+# What Windows, old Macs and DOS write in western Europe.
+CODE_PAGES = ("cp1252", "mac_roman", "cp850")
+FRENCH_CHARACTERS = "éèêôçÉÈÊÔÇ\xa0"
+OPENING_BYTES = 65_536
+SAMPLE_BYTES = 10_000
 
 # A line number, counted from 1, and the cells on that line.
 Row = tuple[int, list[str]]
+Source: TypeAlias = Path | pd.DataFrame
 
 
+@functools.lru_cache(maxsize=4096)
 def simplified(text: str) -> str:
     """Lower-case words without accents or punctuation: 'Côte_d'Ivoire' is 'cote d ivoire'."""
     # This form writes a letter and its accent as two characters.
@@ -39,7 +59,6 @@ def simplified(text: str) -> str:
 
 def read_text(path: Path) -> str:
     """The whole of a text file, whatever its encoding."""
-    _check_file(path)
     encoding = detect_encoding(path)
     if encoding == "xlsx":
         raise ValueError(f"{path.name} must be a text file.")
@@ -56,27 +75,45 @@ def read_rows(path: Path, of_counts: bool = False) -> Iterator[Row]:
             yield line, cells
 
 
-def all_rows(path: Path, sheet: str | None = None, of_counts: bool = False) -> Iterator[Row]:
+def all_rows(source: Source, sheet: str | None = None, of_counts: bool = True) -> Iterator[Row]:
     """Each row that is not blank. The caller passes the cells that it uses to `check_stored`.
 
-    A table `of_counts` may have spaces between its columns, and its fractions are written out so
-    that they cannot pass for thousands.
+    Only a table `of_counts` may have spaces between its columns.
     """
-    _check_file(path)
-    encoding = detect_encoding(path)
-    if sheet is not None and encoding != "xlsx":
-        raise ValueError(f"{path.name} is not a workbook, so it has no sheet {sheet!r}.")
+    if isinstance(source, Path) and (encoding := detect_encoding(source)) == "xlsx":
+        rows = _sheet_rows(source, sheet)
+    elif sheet is not None:
+        raise ValueError(f"This is not a workbook, so it has no sheet {sheet!r}.")
+    elif isinstance(source, Path):
+        rows = _text_rows(source, encoding, of_counts)
+    else:
+        rows = _frame_rows(source)
     try:
-        if encoding == "xlsx":
-            rows = _sheet_rows(path, sheet, of_counts)
-        else:
-            rows = _text_rows(path, encoding, of_counts)
         for line, cells in enumerate(rows, 1):
             # The first cell nearly always settles it, which saves time in a large file.
             if cells and (cells[0].strip() or any(map(str.strip, cells))):
                 yield line, cells
     except (csv.Error, UnicodeError, zipfile.BadZipFile, KeyError) as error:
-        raise ValueError(f"{path.name} is not a readable CSV or xlsx file: {error}") from None
+        raise ValueError(f"{name_of(source)} is not a readable CSV or xlsx file: {error}") from None
+
+
+def name_of(source: Source) -> str:
+    """What to call a source in a message."""
+    return source.name if isinstance(source, Path) else "The DataFrame"
+
+
+def pandas_call(source: Source, sheet: str | None, header_line: int) -> str:
+    """Python that gives a source's cells as text. `header_line` is 0 if there is no header."""
+    if isinstance(source, pd.DataFrame):
+        return "table.reset_index().astype(str)"
+    header = f"skiprows={header_line - 1}" if header_line else "header=None"
+    arguments = f"{str(source)!r}, {header}, dtype=str"
+    encoding = detect_encoding(source)
+    if encoding == "xlsx":
+        return f"pd.read_excel({arguments}, sheet_name={sheet or 0!r})"
+    with source.open(encoding=encoding, newline="") as file:
+        delimiter = _delimiter(list(itertools.islice(file, LINES_SEARCHED_FOR_DELIMITER)))
+    return f"pd.read_csv({arguments}, sep={delimiter!r}, encoding={encoding!r})"
 
 
 def check_stored(cell: str) -> None:
@@ -88,28 +125,86 @@ def check_stored(cell: str) -> None:
         )
 
 
-def sheet_names(path: Path) -> list[str]:
-    """The names of a workbook's sheets. Any other file has none."""
-    if not path.is_file() or detect_encoding(path) != "xlsx":
+def sheet_names(source: Source) -> list[str]:
+    """The names of a workbook's sheets. Any other source has none."""
+    if not isinstance(source, Path) or not source.is_file() or detect_encoding(source) != "xlsx":
         return []
-    with _workbook(path, data_only=True) as book:
+    with _workbook(source, data_only=True) as book:
         return [sheet.title for sheet in book.worksheets]
 
 
-def count_text(value: object) -> str:
-    """A cell of a workbook or a DataFrame as text. 1.234 is '1.2340', and so is not 1234."""
-    text = _cell_text(value)
-    if isinstance(value, numbers.Real) and re.search(r"\.\d{3}$", text):
-        return text + "0"
-    return text
-
-
-def _check_file(path: Path) -> None:
-    """Refuse a file that is missing or too large."""
+def detect_encoding(path: Path) -> str:
+    """The name of a text file's encoding, or "xlsx" for a workbook."""
     if not path.is_file():
         raise ValueError(f"There is no file {path}.")
     if path.stat().st_size > MAX_BYTES:
         raise ValueError(f"{path.name} is over the limit of {MAX_BYTES // 10**6} MB.")
+    with path.open("rb") as file:
+        opening = file.read(OPENING_BYTES)
+    if opening.startswith(ZIP_SIGNATURE):
+        return "xlsx"
+    if opening.startswith(OLD_EXCEL_SIGNATURE):
+        raise ValueError(f"{path.name} is an old Excel file: save it as xlsx or CSV.")
+    for mark, encoding in BYTE_ORDER_MARKS.items():
+        if opening.startswith(mark):
+            return encoding
+    # In UTF-16 a Latin letter takes two bytes, of which one is zero.
+    if opening.count(0) > len(opening) / 4:
+        zero_comes_second = opening[1::2].count(0) > opening[::2].count(0)
+        return "utf-16-le" if zero_comes_second else "utf-16-be"
+    return _utf8_or_code_page(path)
+
+
+def question_code_page(path: Path, encoding: str) -> None:
+    """Warn that the accents of a file are a guess, if it is in a code page."""
+    if encoding in CODE_PAGES:
+        doubt(
+            f"{path.name} is not saved as UTF-8. It is read in the code page {encoding}, which may "
+            "garble its accents. Save it again with the encoding UTF-8."
+        )
+
+
+def _utf8_or_code_page(path: Path) -> str:
+    """UTF-8 if every line is valid in it, and otherwise the likeliest code page."""
+    valid, invalid, first_invalid = 0, 0, 0
+    sample = b""
+    with path.open("rb") as file:
+        for number, line in enumerate(file, 1):
+            if line.isascii():
+                continue
+            try:
+                line.decode("utf-8")
+                valid += 1
+            except UnicodeDecodeError:
+                invalid += 1
+                first_invalid = first_invalid or number
+                sample += line[: SAMPLE_BYTES - len(sample)]
+    if not invalid:
+        return "utf-8-sig"
+    if valid >= invalid:
+        raise ValueError(
+            f"{path.name} is UTF-8 except for line {first_invalid}: retype its accents."
+        )
+    return _likeliest_code_page(sample)
+
+
+def _likeliest_code_page(sample: bytes) -> str:
+    """The code page under which the sample has the most French letters."""
+
+    def french_characters(page: str) -> int:
+        """How many there are under one code page."""
+        text = sample.decode(page, "replace")
+        return sum(text.count(character) for character in FRENCH_CHARACTERS)
+
+    return max(CODE_PAGES, key=french_characters)
+
+
+def _frame_rows(frame: pd.DataFrame) -> Iterator[list[str]]:
+    """The lines that `to_csv` would write. An index that only numbers the rows is left out."""
+    if any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index):
+        frame = frame.reset_index(allow_duplicates=True)
+    for values in itertools.chain([frame.columns], frame.itertuples(index=False, name=None)):
+        yield [_cell_text(value) for value in values]
 
 
 def _text_rows(path: Path, encoding: str, allow_spaces: bool) -> Iterator[list[str]]:
@@ -117,8 +212,9 @@ def _text_rows(path: Path, encoding: str, allow_spaces: bool) -> Iterator[list[s
     with path.open(encoding=encoding, newline="") as file:
         head = list(itertools.islice(file, LINES_SEARCHED_FOR_DELIMITER))
         lines = itertools.chain(head, file)
-        if allow_spaces and _is_spaced(head):
-            yield from _spaced_rows(lines)
+        filled = [line for line in head if line.strip() and not line.startswith("#")]
+        if allow_spaces and _is_spaced(filled):
+            yield from _spaced_rows(lines, *filled[:2])
             return
         delimiter = _delimiter(head)
         reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
@@ -140,56 +236,39 @@ def _check_quotes(cells: list[str], delimiter: str, line: int) -> None:
                 raise ValueError(f"Line {line} opens a quotation mark that it does not close.")
 
 
-def _is_spaced(head: list[str]) -> bool:
-    """Whether only spaces stand between the columns."""
-    lines = [line for line in head if line.strip() and not line.startswith("#")]
-    if _has_tabs_only_below_header(lines):
-        return True
-    if any(delimiter in line for line in lines for delimiter in DELIMITERS):
-        return False
-    return len(lines) > 1 and all(len(line.split()) > 1 for line in lines)
-
-
-def _has_tabs_only_below_header(lines: list[str]) -> bool:
-    """Whether a header was typed with spaces, above as many columns of numbers parted by tabs."""
-    if len(lines) < 2 or any(delimiter in lines[0] for delimiter in DELIMITERS):
+def _is_spaced(lines: list[str]) -> bool:
+    """Whether spaces part the columns. Below such a header, tabs may part columns of numbers."""
+    if len(lines) < 2 or not set(DELIMITERS).isdisjoint(lines[0]):
         return False
     width = len(lines[0].split())
-    for line in lines[1:]:
-        cells = line.split("\t")
-        if len(cells) != width or not all(
-            re.fullmatch(r"\s*\d[\d./-]*\s*", cell) for cell in cells
-        ):
+    tabbed = re.compile(r"\t".join([r" *\d[\d./-]* *"] * width))
+    for line in lines:
+        has_delimiter = not set(DELIMITERS).isdisjoint(line)
+        if len(line.split()) < 2 or (has_delimiter and not tabbed.fullmatch(line.rstrip())):
             return False
-    return width > 1
+    return True
 
 
-def _spaced_rows(lines: Iterator[str]) -> Iterator[list[str]]:
+def _spaced_rows(lines: Iterator[str], header: str, first_row: str) -> Iterator[list[str]]:
     """The cells of a table with spaces between its columns, in which no cell can be empty."""
-    waiting: list[list[str]] = []  # the header and what follows it, until a row shows the width
-    width = None
+
+    def split(line: str) -> list[str]:
+        """The cells of one line."""
+        spaced = line.strip().replace("\t", " ")
+        return next(csv.reader([spaced], delimiter=" ", skipinitialspace=True))
+
+    headers = split(header)
+    # R writes no header above its row names, which it puts in quotes.
+    if first_row.startswith('"') and len(split(first_row)) == len(headers) + 1:
+        headers.insert(0, "")
     for number, line in enumerate(lines, 1):
-        cells = []
-        if not line.startswith("#"):
-            spaced = line.strip().replace("\t", " ")
-            cells = next(csv.reader([spaced], delimiter=" ", skipinitialspace=True))
-        if width is None and not (cells and waiting):
-            if cells or waiting:
-                waiting.append(cells)
-            else:
-                yield cells
-            continue
-        if width is None:
-            header = waiting[0]
-            # R writes no header above its row names, and puts the other headers in quotes.
-            if len(cells) == len(header) + 1 and line.startswith('"'):
-                header.insert(0, "")
-            width = len(header)
-            yield from waiting
-        if cells and len(cells) != width:
+        cells = headers if line == header else split(line)
+        if line.startswith("#"):
+            cells = []
+        if cells and len(cells) != len(headers):
             raise ValueError(
                 f"Line {number} has {len(cells)} cells between spaces, but the header has "
-                f"{width}. Put commas between the columns."
+                f"{len(headers)}. Put commas between the columns."
             )
         yield cells
 
@@ -247,9 +326,8 @@ def _sheet_cells(path: Path, name: str | None, data_only: bool) -> Iterator[tupl
         yield from sheet.iter_rows()
 
 
-def _sheet_rows(path: Path, name: str | None, of_counts: bool) -> Iterator[list[str]]:
+def _sheet_rows(path: Path, name: str | None) -> Iterator[list[str]]:
     """The cells of each row of a sheet, as text."""
-    as_text = count_text if of_counts else _cell_text
     # This second reading goes only as far as the last formula.
     stored_rows = enumerate(_sheet_cells(path, name, data_only=True))
     for number, row in enumerate(_sheet_cells(path, name, data_only=False)):
@@ -262,14 +340,21 @@ def _sheet_rows(path: Path, name: str | None, of_counts: bool) -> Iterator[list[
             if cell.data_type == "f" and result.value is None and result.data_type != "str":
                 texts.append(NO_VALUE + cell.coordinate)
             else:
-                texts.append(as_text(result.value))
+                texts.append(_cell_text(result.value))
         yield texts
 
 
 def _cell_text(value: object) -> str:
-    """A workbook's cell as a CSV file would hold it."""
-    if value is None:
+    """A cell of a workbook or a DataFrame, as a CSV file would hold it."""
+    if isinstance(value, tuple):
+        return " ".join(map(_cell_text, value)).strip()
+    if pd.isna(value) is True:
         return ""
+    if isinstance(value, pd.Period):
+        value = value.end_time
     if isinstance(value, datetime.date):
         return f"{value:%Y-%m-%d}"
+    # 1.234 is written 1.2340, so that it cannot pass for 1234.
+    if isinstance(value, numbers.Real) and re.search(r"\.\d{3}$", str(value)):
+        return f"{value}0"
     return str(value)
