@@ -74,11 +74,11 @@ def find_candidates(table: Table) -> dict[str, list[Candidate]]:
     taken = [(candidate.columns, candidate.indicator) for candidate in given.values()]
     unused = []
     for each in offered:
-        name, _, rest = each.meaning
+        counted, _, rest = each.meaning
         if (each.columns, each.indicator) in taken or (each.columns, None) in taken:
             continue
-        if name and name not in given and "".join(rest) == group:
-            found.setdefault(name, []).append(each)
+        if counted and counted not in given and "".join(rest) == group:
+            found.setdefault(counted, []).append(each)
         else:
             unused.append(each)
     if not found.keys() >= {"confirmed", "deaths"}:
@@ -231,7 +231,7 @@ def _group(offered: list[Candidate], given: dict[str, Candidate], place: str | N
 def _take_all_for(table: Table, place: str, offered: list[Candidate]) -> None:
     """Note that a whole table is taken for `place`, or refuse if its headers name other places."""
     has_whole = any(is_count(each.title) for each in offered)
-    names = {}
+    names: dict[str, None] = {}
     for each in offered:
         name, _, rest = each.meaning
         # Beside a column for everyone, it takes a capital letter to suggest a place.

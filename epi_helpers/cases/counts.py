@@ -268,8 +268,9 @@ def _kind(
     if kind == "current":
         raise question(f"{title!r} seems to count the people ill at the time.")
     is_published = said is None or bool(table.publisher.columns)
-    is_doubtful = _goes_up_and_down(shape) or not (is_published or _may_be_total(shape))
-    if kind == "cumulative" and is_doubtful:
+    if kind == "cumulative" and (
+        _goes_up_and_down(shape[shape >= 0]) or not (is_published or _may_be_total(shape))
+    ):
         raise question(
             f"{title!r} should be a running total, but often falls, or falls far. If it begins "
             "again for each year or group, choose one with `rows`."

@@ -40,7 +40,7 @@ SERIAL_NUMBER = re.compile(r"[2-6]\d{4}(\.\d+)?")
 SERIAL_DAY_ZERO = datetime.date(1899, 12, 30)
 LEAP_YEAR = 2000
 # The words that may stand beside the number of a period.
-UNIT_WORDS = {"day": "day jour", "week": "w week s semaine", "quarter": "q qtr t"}
+UNIT_WORDS = {"day": "day jour", "week": "w wk week epiweek s se sem semaine", "quarter": "q qtr t"}
 DAYS_IN = {"day": 1, "week": 7, "biweek": 14}
 PER_YEAR = {"week": 52, "biweek": 26, "month": 12, "quarter": 4}
 # The last day of a week, in each calendar.
@@ -96,14 +96,14 @@ def read_period(text: str) -> Period | None:
     year = int(found[0]) if found else None
     numbers, words = _numbers_and_words(simplified(YEAR.sub(" ", bare, count=1)))
     # As a number, 2024.1 may be week 1 or week 10.
-    if len(numbers) > 1 or len(words) > 1 or re.search(r"\d[.,]\d", bare):
+    if len(numbers) > 1 or re.search(r"\d[.,]\d", bare):
         return None
-    if words and (month := _month_number(words[0])):
+    if len(words) == 1 and (month := _month_number(words[0])):
         if numbers and (year or len(numbers[0]) != 2):
             return None
         return Period("month", int(numbers[0]) if numbers else year, month)
     for unit, spellings in UNIT_WORDS.items():
-        if numbers and words and words[0] in spellings.split():
+        if numbers and "".join(words) in spellings.split():
             return Period(unit, year, int(numbers[0]))
     if year and numbers and len(numbers[0]) <= 2 and not words:
         return Period(None, year, int(numbers[0]))
@@ -158,6 +158,10 @@ def read_times(table: Table) -> None:
     else:
         problem = "is not a date, nor the number of a day or week."
         remedy = "" if are_periods else _format_remedy(table)
+        if unit in DAYS_IN and not are_periods:
+            problem += r" Give a pattern that finds its number, such as r'(\d+)'."
+            cells = f"table[{table.names([column])}]"
+            remedy = f"{cells} = {cells}.str.extract({CHOOSE!r})"
         periods = read_each(texts, read_period)
         table.check(periods.isna(), [column], problem, remedy)
         times = _period_ends(table, pd.DataFrame(periods.tolist(), texts.index), unit)

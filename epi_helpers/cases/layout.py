@@ -194,7 +194,7 @@ def _find_time(table: Table, labels: list[str], sample: Sample, rows_sampled: in
         )
     if given.keys() <= {"year"} and table.time.keys() <= {"year"}:
         table.dates = _date_headers(labels)
-    is_report = not table.time and table.publisher.updated in map(simplified, labels)
+    is_report = not table.time and table.publisher.updated in list(map(simplified, labels))
     if given or table.dates or is_report or "date" in table.time or len(table.time) == 3:
         return
 

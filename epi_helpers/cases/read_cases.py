@@ -303,7 +303,8 @@ def _note_gaps(table: Table, times: pd.Index) -> None:
 
 def _how(table: Table, measures: dict[str, Counts], rows_used: int) -> str:
     """Which columns and rows were read, as which kind of count, and what was left out."""
-    read, used = [], set()
+    read = []
+    used: set[int] = set()
     for name, (candidate, _, _, kind, evidence) in measures.items():
         used.update(candidate.columns)
         source = repr(candidate.title)

@@ -45,6 +45,7 @@ READ = [
     ("year,week,new cases / 24,51,2 / 24,52,6", {"start": "2024"}, TWO_WEEKS),
     ("Année;Semaine épi;Nouveaux cas / 2024;S51;2 / 2024;S52;6", {}, TWO_WEEKS),
     ("year,SE,new cases / 2024,S51,2 / 2024,S52,6 / Total 2024,,8", {}, TWO_WEEKS),
+    ("year,period,new cases / 2024,Epi Week 51,2 / 2024,Sem 52,6", {}, TWO_WEEKS),
     ("year,data_year,week_number,new cases / ,2024,51,2 / ,2024,52,6", {}, TWO_WEEKS),
     ("periodname,new cases / W51 2024,2 / W52 2024,6 / , / ,8 / ,3", {}, TWO_WEEKS),
     (
@@ -124,6 +125,7 @@ def test_a_choice_is_left_open(saved, text, options, cause, key):
     "text, answer, last",
     [
         (REPEATED, "'first'", 23),
+        ("week,new cases / Woche 1,4 / Woche 2,5", r"r'(\d+)'", 9),
         ("Bilan / date;new cases / 2020-03-01;4 / 2020-03-02;NR", "''", 4),
         ("date,new cases / 20-03-19,1 / 20-03-20,2 / 20-03-21,4", "'%y-%m-%d'", 7),
         ("date,new cases / 2020-03-01,1 / ,2 / 2020-03-03,4", "'2020-03-02'", 7),
