@@ -465,6 +465,8 @@ def _days(table: Table, numbers: pd.Series, unit: str) -> pd.Series:
             advice = "Pass the first row's year as `start`, or name a column of years or dates."
             raise Question(f"{problem} {advice}", start=CHOOSE)
         raise Unreadable(f"{problem} Give a list of their dates.", f"table['date'] = {CHOOSE!r}")
+    if passed.any() and unit in PER_YEAR:
+        table.note(f"The {unit}s are sorted by number. If they span New Year, give their years.")
     days = numbers * DAYS_IN[unit]
     table.time_clause = f"days from {'the header' if table.dates else header}"
     if unit != "day":

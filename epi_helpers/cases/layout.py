@@ -260,6 +260,7 @@ def _is_line_list(table: Table, sample: Sample) -> bool:
         is_of_person = simplified(header) in f"|id|{CASE_ID_LABELS}|{PERSON_LABELS}".split("|")
         # A column such as "died" may mark a person with 0 or 1.
         counts = (is_count(header) or is_value(header)) and not set(cells) <= {"0", "1"}
+        is_of_person |= "date" in words_of(header)
         if (is_bare or counts) and not is_of_person and mostly(cells, NUMBER.fullmatch):
             return False
     return not is_bare or label_column(headers, PERSON_LABELS) is not None

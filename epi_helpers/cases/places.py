@@ -118,7 +118,7 @@ def _is_not_data(table: Table, cells: list[str], time: int | None) -> bool:
         return True
     if time is None:
         return False
-    if TOTAL_LABEL.fullmatch(simplified(cells[time])):
+    if any(TOTAL_LABEL.fullmatch(simplified(cells[column])) for column in table.time.values()):
         return True
     has_numbers = table.is_line_list or any(cell[0].isdigit() for cell in filled)
     is_total = TOTAL_LABEL.fullmatch(simplified(filled[0])) is not None

@@ -18,7 +18,8 @@ EVERY = "*"
 # In the code that a refusal ends with, this stands for whatever the table does not settle.
 CHOOSE = "<your choice>"
 BLANKS = {"", "-", "–", "na", "n/a", "#n/a", "nan", "null", "none", "nd", "n.d."}
-NUMBER = re.compile(r"\s*[-+−]?\d[\d\s.,'’]*")
+# 13.08.2022 is a date.
+NUMBER = re.compile(r"(?!\s*\d+\.\d\d?\.\d)\s*[-+−]?\d[\d\s.,'’]*")
 
 
 class Options(NamedTuple):

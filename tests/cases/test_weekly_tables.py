@@ -46,6 +46,8 @@ READ = [
     ("Année;Semaine épi;Nouveaux cas / 2024;S51;2 / 2024;S52;6", {}, TWO_WEEKS),
     ("year,SE,new cases / 2024,S51,2 / 2024,S52,6 / Total 2024,,8", {}, TWO_WEEKS),
     ("year,period,new cases / 2024,Epi Week 51,2 / 2024,Sem 52,6", {}, TWO_WEEKS),
+    ("year,week,new cases / 2024,51,2 / 2024,52,6 / Total,103,8", {}, TWO_WEEKS),
+    ("id,age,debut / 1,9,13.08.2022 / 2,7,14.08.2022", {}, {"2022-08-13": 1, "2022-08-14": 2}),
     ("year,data_year,week_number,new cases / ,2024,51,2 / ,2024,52,6", {}, TWO_WEEKS),
     ("periodname,new cases / W51 2024,2 / W52 2024,6 / , / ,8 / ,3", {}, TWO_WEEKS),
     (
