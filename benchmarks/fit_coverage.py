@@ -46,6 +46,7 @@ def main(likelihood: str, intervals: str, outbreaks: str = "1000") -> None:
     seconds = (time.process_time() - began) / len(covered)
     shares = pd.DataFrame(covered).mean().round(3).to_dict()
     print(f"{likelihood}, {intervals}: {shares}")
+    print(f"Each share has a standard error of {np.sqrt(0.95 * 0.05 / len(covered)):.3f}.")
     print(f"{warned} of {len(covered)} fits had a warning. Each took {seconds:.2f} s of CPU.")
 
 

@@ -17,7 +17,7 @@ from epi_helpers.display.style import (
     start_at_zero,
     symbol,
 )
-from epi_helpers.fitting.fit_result import Fit
+from epi_helpers.fitting.fit import Fit
 from epi_helpers.model.errors import doubt, public
 from epi_helpers.model.model import Model
 from epi_helpers.model.rounding import readable

@@ -1,7 +1,10 @@
-"""Fit a model to reported counts: the steps in order."""
+"""Fit a model to reported counts: the steps in order, and the result."""
 
 import functools
+import html
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,23 +12,100 @@ import sympy as sp
 
 from epi_helpers.analysis.linearisation import infected_flows
 from epi_helpers.analysis.sensitivity import Ranges
-from epi_helpers.fitting.fit_result import Fit
-from epi_helpers.fitting.forecast import score_forecast
-from epi_helpers.fitting.intervals import METHODS, Interval, Uncertainty
-from epi_helpers.fitting.meanings import are_likelier_as_new_cases, question_first_total
-from epi_helpers.fitting.misfit import signs_of_misfit
-from epi_helpers.fitting.observations import BLANKS, Observer, recorded
-from epi_helpers.fitting.predictions import Predictor, Reports
-from epi_helpers.fitting.search import Surface, central_slopes, maximise_likelihood, parts_of
-from epi_helpers.fitting.targets import Counts, Observe, Target, read_targets
-from epi_helpers.fitting.timeline import Timeline, When, plain_index
-from epi_helpers.fitting.unknowns import Unknowns, reporting_of
+from epi_helpers.fitting.diagnostics import diagnose, gaps_lack_their_cases
+from epi_helpers.fitting.intervals import OfGuess, Uncertainty
+from epi_helpers.fitting.likelihood import LIKELIHOODS, Likelihood, Predictor
+from epi_helpers.fitting.observations import (
+    GAP_ADVICE,
+    Counts,
+    Observe,
+    Target,
+    Timeline,
+    When,
+    observations,
+    read_targets,
+)
+from epi_helpers.fitting.optimise import Scale, search
 from epi_helpers.model.errors import doubt, public
 from epi_helpers.model.model import Model
+from epi_helpers.model.rounding import readable, text_and_html
 from epi_helpers.model.validation import Values, named, number, unknown, whole_days
 
 # The noise can only be estimated from counts beyond the one that each unknown uses up.
 LEAST_SPARE_COUNTS = 2
+VAGUE_INPUT = "its interval is very wide, or it sits at a bound."
+VAGUE_R0 = (
+    "very different values fit about as well, or the ranges in `free` set its limits. "
+    "Fix an input that is known from elsewhere."
+)
+
+
+@dataclass(frozen=True)
+class Fit:
+    """What `fit` found. `params`, `initial` and `changes` go straight into `simulate`.
+
+    Attributes
+    ----------
+    estimates : pandas.DataFrame
+        A row for each estimated input: its `estimate`, the `low` and `high` ends of its 95%
+        interval, and whether it is `determined` by the data.
+    r0 : pandas.DataFrame
+        The same columns for R0, from day 0 and from each change day.
+    counts : pandas.DataFrame
+        A row for each observation: its `day`, the `observed` count, the number of `days` that it
+        covers, whether it was `held out`, the `expected` count, the `low` and `high` ends of the
+        95% band, and the deviance `residual`. If `observe` was a dict, `series` has its key.
+    forecast : pandas.Series
+        The errors on the held-out counts. Empty if there are none. If `observe` was a dict, it is
+        a table with a column for each series.
+    dispersion : float
+        The k in variance = mean + k mean², or for least squares the variance itself. If `observe`
+        was a dict, so is this.
+    warnings : list of str
+        What to distrust in this fit.
+    params : dict
+        The parameters from day 0, fixed and estimated.
+    initial : dict
+        The counts on day 0, fixed and estimated.
+    changes : dict
+        The estimated rates from each change day, as ``{day: {name: value}}``.
+    """
+
+    estimates: pd.DataFrame
+    r0: pd.DataFrame
+    counts: pd.DataFrame
+    forecast: pd.Series | pd.DataFrame
+    dispersion: float | dict[str, float]
+    warnings: list[str]
+    params: dict[str, float]
+    initial: dict[str, float]
+    changes: dict[int, dict[str, float]]
+
+    def __repr__(self) -> str:
+        text, _ = self._table()
+        return "\n".join([text, *self._remarks()])
+
+    def _repr_html_(self) -> str:
+        _, page = self._table()
+        for remark in self._remarks():
+            page += f"\n<p>{html.escape(remark)}</p>"
+        return page
+
+    def _table(self) -> tuple[str, str]:
+        return text_and_html(pd.concat([self.estimates, self.r0]), digits=3)
+
+    def _remarks(self) -> list[str]:
+        if self.forecast.empty:
+            return self.warnings
+        remarks = []
+        for name, (count, ours, naive, share_inside) in pd.DataFrame(self.forecast).items():
+            series = f"{name}: " if self.forecast.ndim > 1 else ""
+            remarks.append(
+                f"{series}On the {count:.0f} held-out counts, the model misses by "
+                f"{readable(ours, 3)} on average, and the naive forecast by {readable(naive, 3)}. "
+                f"Its 95% band holds {count * share_inside:.0f} of them."
+            )
+        return remarks + self.warnings
 
 
 @public
@@ -96,11 +176,11 @@ def fit(
         The noise of a count. "poisson" allows for chance alone, and "negative binomial" for more
         than that. "least squares" takes all errors to be of one size, so large counts matter most.
     intervals : str, default "curvature"
-        "curvature" reads the intervals from the shape of the likelihood at its peak. "profile"
-        fits again and again to find their ends, which is slower, but better when they are wide.
-        Where inputs trade off along a ridge, the profile is used in any case.
+        Either way, the profile of the likelihood is followed for every value, and decides whether
+        it is determined. "profile" gives the profile's own ends. "curvature" gives the usual
+        interval, symmetric on a log scale, wherever the profile bears it out.
     blanks : str, default "unknown"
-        What became of the cases of a day that is blank in a file of daily counts: they were
+        What became of the cases of a blank, or of a missing row, among new counts: they were
         "carried over" into the next count, or "lost". If "unknown", the next count is not used.
 
     Returns
@@ -116,6 +196,32 @@ def fit(
         - `dispersion`: the k in variance = mean + k mean². For least squares, the variance.
         - `warnings`: a list of what to distrust.
         - `params`, `initial`, `changes`: the fitted inputs, ready for `simulate`.
+
+    Notes
+    -----
+    **Totals.** A total holds the errors of all the earlier ones, so the fit uses the increments,
+    and the first total only marks where they begin. One that was later revised down is left out.
+    Nothing that is held out touches the estimate.
+
+    **Gaps.** The increment over a gap in running totals covers the whole gap. New counts are
+    regular if at least half come at one interval, or all at multiples of one that is over a day.
+    A row that is missing from those is a blank. A column from `read_cases` remembers its kind and
+    its blanks, as long as it keeps its name and index. Any other regular series with gaps is fitted
+    both ways, and is taken for a sum of new counts, with a warning, if that is 20 times as likely.
+
+    **The search** steps around values that the solver refuses. If its best fit is poor, or lies at
+    the end of a range, it looks at 30 more points for each unknown, and sets out from the best
+    four. The dispersion k is the most likely one, up to 20, with Cox and Reid's adjustment.
+
+    **Intervals** hold the dispersion at its estimate, and allow for that with Student's t. A value
+    is not determined if a range in `free`, and not the data, ends its interval, or if its high end
+    is over 50 times its low end. Nor is an R0 that mostly depends on an undetermined input, or
+    that spans a factor of two while its inputs trade off. A separate peak of the likelihood is
+    covered only if one of the `starts` finds it.
+
+    **A warning of a poor fit** follows if the fitted and reported totals are 20% apart beyond
+    noise, or 50% apart; if successive residuals have a correlation of over 0.5; if k is above 2; if
+    a residual is beyond 4; or if Poisson counts vary over 1.5 times as much as they should.
 
     Examples
     --------
@@ -133,85 +239,125 @@ def fit(
     >>> result.r0["estimate"].round(1).to_dict()
     {'R0 from day 0': 2.5}
     """
-    model = model.for_values(params)
-    if intervals not in METHODS:
-        raise unknown(intervals, METHODS, "kind of `intervals`")
-    if blanks not in BLANKS:
-        raise unknown(blanks, BLANKS, "meaning of `blanks`")
+    likelihood = str(likelihood).lower()
+    _check_choice("likelihood", likelihood, list(LIKELIHOODS))
+    _check_choice("kind of `intervals`", intervals, ["curvature", "profile"])
+    _check_choice("meaning of `blanks`", blanks, ["unknown", "carried over", "lost"])
+    starts = max(whole_days("starts", starts, 0), 1)
     notes: list[str] = []
+
+    # What was counted, and what is to be estimated.
+    model = model.for_values(params).for_values(free)
     targets = read_targets(model, counts, observe, notes)
-    names = [target.name for target in targets if target.name is not None]
-    indexes = [plain_index(target.counts.index) for target in targets]
-    timeline = Timeline(indexes, start, notes)
-    unknowns = Unknowns(model, free, change_days or {}, timeline, names)
-    fixed = model.named_parameters(params)
+    timeline = Timeline(targets, start, notes)
+    scale, changes = _unknowns(model, free, change_days or {}, timeline, targets)
+    shares = _reported_shares(model, reporting, targets, scale, notes)
     initial = named(initial, model.compartments, "compartment")
-    shares = _reported_shares(model, reporting, targets, unknowns, notes)
-    predictor = Predictor(model, fixed, initial, unknowns, targets, shares, at)
+    params = model.named_parameters(params)
+    predictor = Predictor(model, params, initial, changes, targets, shares, at)
+    rows = _rows(targets, timeline, whole_days("holdout", holdout, 0), blanks)
 
-    last_day = max(timeline.day_of(index.max()) for index in indexes)
-    observer = Observer(model, timeline, last_day - whole_days("holdout", holdout, 0), blanks)
-    tables = [observer.observations(target, notes) for target in targets]
-
-    surface = _surface(predictor, tables, likelihood)
-    best = maximise_likelihood(surface, max(whole_days("starts", starts, 0), 1))
-    uncertainty = Uncertainty(surface, best, intervals)
-    r0_notes: list[str] = []
-    periods = predictor.periods(unknowns.scale.guess(best), last_day)
-    reproduction = _r0_table(predictor, periods, uncertainty, r0_notes)
-    estimates = pd.DataFrame(uncertainty.inputs, index=unknowns.scale.names)
-    for name in estimates.index[~estimates["determined"]]:
+    # The most likely inputs.
+    fitted, best, others = _maximise(LIKELIHOODS[likelihood], rows, predictor, scale, starts)
+    if gaps_lack_their_cases(fitted, best):
         notes.append(
-            f"The data do not determine {name}: its interval is very wide, or it sits at a bound."
+            "The totals rise too little over their gaps, as if they were added up from new counts "
+            f"with rows missing. So the count after each gap is left out. {GAP_ADVICE}"
         )
-    notes.extend(r0_notes)
-    _question_totals(observer, predictor, tables, surface, best, notes)
+        rows = rows[rows["missed"] == 0]
+        fitted, best, others = _maximise(type(fitted), rows, predictor, scale, starts)
 
-    tables = _with_predictions(tables, predictor, surface, best, uncertainty)
-    for target, table, noise in zip(targets, tables, surface.noises, strict=True):
-        for sign in signs_of_misfit(table[~table["held out"]], noise, bool(target.links)):
-            notes.append(target.about(sign))
+    # How far to trust them.
+    uncertainty = Uncertainty(fitted, best, others)
+    r0s = _r0s(predictor, scale.guess(best), timeline.last_day, notes)
+    table = uncertainty.table(r0s, intervals)
+    for name in table.index[~table["determined"]]:
+        notes.append(
+            f"The data do not determine {name}: {VAGUE_R0 if name in r0s else VAGUE_INPUT}"
+        )
+    diagnose(fitted, best)
     if warn:
         for note in notes:
             doubt(note)
 
-    dispersions = [noise.dispersion for noise in surface.noises]
-    inputs = predictor.inputs(unknowns.scale.guess(best))
-    return Fit(
-        estimates=estimates,
-        r0=reproduction,
-        counts=_in_one_table(tables, targets),
-        forecast=_forecasts(tables, names),
-        dispersion=dict(zip(names, dispersions, strict=True)) if names else dispersions[0],
-        warnings=notes,
-        params=inputs.params,
-        initial=inputs.initial,
-        changes=inputs.changes,
-    )
+    compared = _with_predictions(rows, fitted, best, uncertainty)
+    return _result(table, compared, fitted, best, notes)
+
+
+def _result(
+    table: pd.DataFrame,
+    compared: pd.DataFrame,
+    fitted: Likelihood,
+    best: np.ndarray,
+    notes: list[str],
+) -> Fit:
+    """What was found. The dispersion and the forecast go by series if the series have names."""
+    dispersion: Any = {}
+    scores = {}
+    for (name, rows), own in zip(
+        compared.groupby("series", sort=False), fitted.series, strict=True
+    ):
+        dispersion[name] = float(fitted.dispersion[own][0])
+        if rows["held out"].any():
+            scores[name] = _score_forecast(rows)
+    forecast = pd.DataFrame(scores)
+    if list(dispersion) == [""]:
+        dispersion, forecast = dispersion[""], pd.Series(scores.get(""), dtype=float)
+        del compared["series"]
+    names = fitted.scale.names
+    inputs = fitted.predictor.inputs(fitted.scale.guess(best))
+    return Fit(table.loc[names], table.drop(names), compared, forecast, dispersion, notes, *inputs)
+
+
+def _check_choice(what: str, choice: str, choices: list[str]) -> None:
+    if choice not in choices:
+        raise unknown(choice, choices, what)
+
+
+def _unknowns(
+    model: Model,
+    free: Ranges,
+    change_days: Mapping[str, Sequence[When]],
+    timeline: Timeline,
+    targets: list[Target],
+) -> tuple[Scale, dict[str, tuple[int, str]]]:
+    """The ranges to search, and the day and rate of each unknown such as "beta from day 20"."""
+    if not hasattr(free, "items"):
+        raise ValueError(
+            "Give each free input with the range in which to search for it, as in "
+            f'free={{"beta": (0.01, 2)}}, and not as {free!r}.'
+        )
+    shares = [f"reporting of {target.name}" for target in targets if target.name != ""]
+    allowed = [*model.parameters, *model.compartments, "reporting", *shares]
+    ranges = named(free, allowed, "free input")
+    free_rates = [name for name in ranges if name in model.parameters]
+    changes = {}
+    for name, days in named(change_days, free_rates, "free rate").items():
+        if np.ndim(days) != 1:
+            raise ValueError(f"Give the change days of {name} in a list, as in [{days!r}].")
+        for day in sorted(timeline.change_day(name, when) for when in days):
+            label = f"{name} from day {day}"
+            changes[label] = (day, name)
+            ranges[label] = ranges[name]
+    return Scale(ranges), changes
 
 
 def _reported_shares(
-    model: Model,
-    reporting: float | Mapping[str, float],
-    targets: list[Target],
-    unknowns: Unknowns,
-    notes: list[str],
-) -> dict[str | None, float]:
+    model: Model, reporting: float | Values, targets: list[Target], scale: Scale, notes: list[str]
+) -> dict[str, float]:
     """The share that each series reports, unless it is estimated."""
     names = [target.name for target in targets]
-    if len(names) > 1 and "reporting" in unknowns.ranges and "reporting" not in model.parameters:
+    if len(names) > 1 and "reporting" in scale.names and "reporting" not in model.parameters:
         notes.append(
             "One share is estimated as the reporting of every series. For one series alone, "
-            f"name it {reporting_of(names[0])!r} in `free`."
+            f"name it 'reporting of {names[0]}' in `free`."
         )
-    if isinstance(reporting, Mapping):
-        shares = dict.fromkeys(names, 1.0)
-        for name, share in reporting.items():
-            if name not in shares:
-                raise unknown(name, [key for key in names if key], "series in `reporting`:")
-            shares[name] = number(reporting_of(name), share)
-    else:
-        shares = dict.fromkeys(names, number("reporting", reporting))
+    if not isinstance(reporting, Mapping):
+        reporting = dict.fromkeys(names, reporting)
+    shares = dict.fromkeys(names, 1.0)
+    for name, share in reporting.items():
+        _check_choice("series in `reporting`:", name, names)
+        shares[name] = number("reporting", share)
     if max(shares.values()) > 1:
         notes.append(
             "`reporting` is above 1, so each case is reported more than once. "
@@ -220,131 +366,92 @@ def _reported_shares(
     return shares
 
 
-def _surface(predictor: Predictor, tables: list[pd.DataFrame], likelihood: str) -> Surface:
-    """The likelihood of the rows that are not held out. Enough of them must be left."""
-    fitted = [table[~table["held out"]] for table in tables]
-    scale = predictor.unknowns.scale
-    left = sum(len(table) for table in fitted)
-    if left - len(scale.names) < LEAST_SPARE_COUNTS:
-        raise ValueError(f"{left} counts are too few to estimate {len(scale.names)} inputs.")
-    for target, table in zip(predictor.targets, fitted, strict=True):
-        if len(table) < LEAST_SPARE_COUNTS:
-            raise ValueError(target.about(f"{len(table)} counts are too few to fit."))
-    observed = [table["observed"].to_numpy() for table in fitted]
-    expected = functools.partial(predictor.expected_counts, Reports(fitted))
-    return Surface(observed, expected, scale, likelihood)
+def _rows(targets: list[Target], timeline: Timeline, holdout: int, blanks: str) -> pd.DataFrame:
+    """The observations of one target after another, with the number of each as their `series`."""
+    tables = []
+    for place, target in enumerate(targets):
+        try:
+            table = observations(target, timeline, timeline.last_day - holdout, blanks)
+        except ValueError as error:
+            raise ValueError(target.about(str(error))) from None
+        left = sum(~table["held out"])
+        if left < LEAST_SPARE_COUNTS:
+            raise ValueError(target.about(f"{left} counts are too few to fit."))
+        tables.append(table.assign(series=place))
+    return pd.concat(tables)
 
 
-def _question_totals(
-    observer: Observer,
-    predictor: Predictor,
-    tables: list[pd.DataFrame],
-    surface: Surface,
-    best: np.ndarray,
-    notes: list[str],
-) -> None:
-    """Say so if a flow's counts seem to be no running totals, or to begin on another day."""
-    guess = surface.scale.guess(best)
-    start_is_given = not set(guess).intersection(predictor.model.compartments)
-    for place, target in enumerate(predictor.targets):
-        if not target.links:
-            continue
-        remarks: list[str] = []
-        first = tables[place].iloc[0]
-        first_total = observer.total_on(first["day"] - first["days"], target) or 0.0
-        is_of_known_kind = recorded(target.counts, "counts") is not None
-        if not is_of_known_kind and are_likelier_as_new_cases(surface, best, place, first_total):
-            remarks.append(
-                "The counts are fitted as running totals, but the model explains them far better "
-                "as new cases. If that is what they are, pass counts.cumsum(). If they are "
-                "totals, check `initial` and `reporting`."
-            )
-        elif start_is_given:
-            total = observer.total_on(0, target) or 0.0
-            share = predictor.reported_share(target, guess)
-            question_first_total(predictor.model, predictor.initial, share, total, remarks)
-        notes.extend(target.about(remark) for remark in remarks)
+def _maximise(
+    kind: type[Likelihood], rows: pd.DataFrame, predictor: Predictor, scale: Scale, starts: int
+) -> tuple[Likelihood, np.ndarray, list[np.ndarray]]:
+    """The likelihood of the rows that are not held out, its maximum, and any other peaks."""
+    rows = rows[~rows["held out"]]
+    if len(rows) < len(scale.names) + LEAST_SPARE_COUNTS:
+        raise ValueError(f"{len(rows)} counts are too few to estimate {len(scale.names)} inputs.")
+    likelihood = kind(rows, predictor, scale)
+    best, *others = search(likelihood.residuals, scale, starts)
+    return likelihood, likelihood.settle(best), others
 
 
-def _r0_table(
-    predictor: Predictor, periods: dict[float, Model], uncertainty: Uncertainty, notes: list[str]
-) -> pd.DataFrame:
-    """R0 in each period, with its interval."""
-    rows, names = [], []
+def _r0s(
+    predictor: Predictor, guess: Values, last_day: float, notes: list[str]
+) -> dict[str, OfGuess]:
+    """R0 in each period as a function of a guess, under the name of its row."""
+    r0s: dict[str, OfGuess] = {}
     try:
-        for day, model in periods.items():
-            rows.append(uncertainty.of_r0(functools.partial(predictor.r0_on, day, model)))
+        for day, model in predictor.periods(guess, last_day).items():
+            predictor.r0_on(day, model, guess)  # refuses if there is none
             # If the rates drift, a value holds on its first day alone.
             word = "on" if infected_flows(model).depends_on_time else "from"
-            names.append(f"R0 {word} day {round(day, 2):g}")
+            r0s[f"R0 {word} day {round(day, 2):g}"] = functools.partial(predictor.r0_on, day, model)
     except ValueError as error:
         # A model without an R0 can still be fitted.
         notes.append(f"No R0 is reported. {error}")
-        uncertainty.follow_any_ridge([])
-        return pd.DataFrame(columns=Interval._fields).astype(Interval.__annotations__)
+        return {}
 
-    uncertainty.follow_any_ridge(rows)
-    table = pd.DataFrame(rows, index=names)
-    for name in table.index[~table["determined"]]:
+    rates = sp.Tuple(*(flow.rate for flow in infected_flows(predictor.model).flows))
+    if any(wave.has(sp.Symbol("t")) for wave in rates.atoms(sp.sin, sp.cos)):
         notes.append(
-            f"The data do not determine {name}: very different values fit about as well, or the "
-            "ranges in `free` set its limits. Fix an input that is known from elsewhere."
+            "The rates go in cycles, so R0 is that of a single day's rates. It does not tell "
+            "whether the infection persists: simulate the fitted model to see that."
         )
-    for flow in infected_flows(predictor.model).flows:
-        if any(wave.has(sp.Symbol("t")) for wave in flow.rate.atoms(sp.sin, sp.cos)):
-            notes.append(
-                "The rates go in cycles, so R0 is that of a single day's rates. It does not tell "
-                "whether the infection persists: simulate the fitted model to see that."
-            )
-            break
-    return table
+    return r0s
 
 
 def _with_predictions(
-    tables: list[pd.DataFrame],
-    predictor: Predictor,
-    surface: Surface,
-    best: np.ndarray,
-    uncertainty: Uncertainty,
-) -> list[pd.DataFrame]:
-    """Each series' rows, held out or not, with their expected values, bands and residuals."""
-    reports = Reports(tables)
-
-    def means_with_forecast(position: np.ndarray) -> np.ndarray:
-        expected = predictor.expected_counts(reports, surface.scale.guess(position))
-        return expected + surface.noises[0].least_mean
-
-    has_forecast = any(table["held out"].any() for table in tables)
-    means_at = means_with_forecast if has_forecast else surface.means
-    means = means_at(best)
-    slopes = central_slopes(means_at, best, surface.scale)
-
-    results = []
-    parts = parts_of([len(table) for table in tables])
-    for table, part, noise in zip(tables, parts, surface.noises, strict=True):
-        low, high = uncertainty.band(means[part], slopes[part], noise)
-        residuals = noise.residuals(table["observed"].to_numpy(), means[part])
-        results.append(table.assign(expected=means[part], low=low, high=high, residual=residuals))
-    return results
-
-
-def _in_one_table(tables: list[pd.DataFrame], targets: list[Target]) -> pd.DataFrame:
-    """All the rows. If the series have names, a column says whose each row is."""
-    for table, target in zip(tables, targets, strict=True):
-        if target.name is not None:
-            table["series"] = target.name
-    rows = pd.concat(tables)
+    rows: pd.DataFrame, fitted: Likelihood, best: np.ndarray, uncertainty: Uncertainty
+) -> pd.DataFrame:
+    """All the rows, held out or not, with their expected values, bands and residuals."""
+    every = type(fitted)(rows, fitted.predictor, fitted.scale)
+    for own, own_fitted in zip(every.series, fitted.series, strict=True):
+        every.dispersion[own] = fitted.dispersion[own_fitted][0]
+    means = every.means(best)
+    low, high = every.band(means, uncertainty.standard_errors(every.means), uncertainty.spare)
+    targets = fitted.predictor.targets
+    table = rows[["day", "observed", "days", "held out"]].assign(
+        expected=means,
+        low=low,
+        high=high,
+        residual=every.residuals(best),
+        series=[targets[place].name for place in rows["series"]],
+    )
     # A plot must not label the size of a compartment as new cases.
-    rows.attrs["sizes"] = [target.name or "" for target in targets if target.compartments]
-    return rows
+    table.attrs["sizes"] = [target.name for target in targets if target.compartments]
+    return table
 
 
-def _forecasts(tables: list[pd.DataFrame], names: list[str]) -> pd.Series | pd.DataFrame:
-    """The scores on the held-out rows. If the series have names, each has a column."""
-    if not names:
-        return score_forecast(tables[0])
-    scores = {}
-    for table, name in zip(tables, names, strict=True):
-        if table["held out"].any():
-            scores[name] = score_forecast(table)
-    return pd.DataFrame(scores)
+def _score_forecast(rows: pd.DataFrame) -> dict[str, float]:
+    """Mean absolute errors on the held-out rows of a series, of the model and of a naive forecast.
+
+    The naive forecast repeats the level of the last fitted week. A useful model should beat it.
+    """
+    held_out, fitted = rows[rows["held out"]], rows[~rows["held out"]]
+    last_week = fitted[fitted["day"] > fitted["day"].max() - 7]
+    naive = last_week["observed"].sum() / last_week["days"].sum() * held_out["days"]
+    observed = held_out["observed"]
+    return {
+        "counts held out": len(held_out),
+        "model's mean error": (observed - held_out["expected"]).abs().mean(),
+        "naive mean error": (observed - naive).abs().mean(),
+        "share inside the 95% band": observed.between(held_out["low"], held_out["high"]).mean(),
+    }

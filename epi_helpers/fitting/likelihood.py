@@ -1,78 +1,235 @@
-"""The kinds of noise that a count may have around its mean: each is a likelihood.
+"""How probable the counts are for a guess at the unknowns: their means, and the noise around them.
 
-Each gives residuals whose squares add up to twice the negative log-likelihood, less a constant. So
-a least-squares solver that is given these finds the maximum of the likelihood.
+The squares of a likelihood's residuals add up to its deviance: twice the negative log-likelihood,
+less a constant. So a least-squares solver that is given these finds the maximum.
 """
 
-from collections.abc import Callable
+import functools
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import optimize, special
 
-from epi_helpers.model.validation import unknown
+from epi_helpers.analysis.linearisation import linearise_checked
+from epi_helpers.fitting.observations import Target
+from epi_helpers.fitting.optimise import Scale, descend, slopes
+from epi_helpers.model.model import Model
+from epi_helpers.model.validation import Values
+from epi_helpers.solve.schedule import stages
+from epi_helpers.solve.simulate import only_the_rows_matter, simulate
 
-# A mean of exactly zero would make any reported case impossible, and its logarithm infinite.
-LEAST_MEAN = 1e-6
-LEAST_DISPERSION = 1e-8
 FIRST_DISPERSION = 0.1
-MOST_DISPERSION = 20.0
+LEAST_DISPERSION = 1e-8
+MOST_DISPERSION = 20
+MOST_ROUNDS = 8
+# With this, an input that changes no count gets a huge interval instead of an error.
+LEAST_INFORMATION = 1e-6
+SIMULATED_REPORTS = 2000
 
-# The information in all the counts, if those of one series had these variances.
-Information = Callable[[np.ndarray], np.ndarray]
 
+class Inputs(NamedTuple):
+    """The arguments of `simulate` that a guess stands for."""
 
-@dataclass(frozen=True)
-class Poisson:
-    """Counts of independent events: variance = mean. There is no dispersion to estimate."""
-
-    dispersion: float = 0.0
-    least_mean = LEAST_MEAN
-
-    def variance(self, mean: np.ndarray) -> np.ndarray:
-        """The variance of a count with this mean."""
-        return mean
-
-    def residuals(self, observed: np.ndarray, mean: np.ndarray) -> np.ndarray:
-        """How far each count lies from its mean, in roughly standard deviations."""
-        return _signed_root(2 * special.kl_div(observed, mean), observed - mean)
-
-    def refitted(self, observed: np.ndarray, mean: np.ndarray, information: Information) -> "Noise":
-        """The same noise, whatever the counts."""
-        return self
-
-    def reports(self, means: np.ndarray, random: np.random.Generator) -> np.ndarray:
-        """A random count for each mean."""
-        return random.poisson(np.minimum(means, 1e15))  # NumPy refuses a huge mean
+    params: dict[str, float]
+    initial: dict[str, float]
+    changes: dict[int, dict[str, float]]
 
 
 @dataclass(frozen=True)
-class NegativeBinomial:
-    """Counts with variance = mean + k mean². Real reports nearly always have some dispersion k."""
+class Predictor:
+    """What the model predicts for a guess, which is a dict with a value for each unknown.
 
-    dispersion: float = FIRST_DISPERSION
-    least_mean = LEAST_MEAN
+    `changes` has the day and the rate of each unknown such as "beta from day 20". `shares` has the
+    given share that is reported, by the name of the series.
+    """
 
-    def variance(self, mean: np.ndarray) -> np.ndarray:
-        """The variance of a count with this mean."""
+    model: Model
+    params: Values
+    initial: Values
+    changes: Mapping[str, tuple[int, str]]
+    targets: Sequence[Target]
+    shares: Values
+    at: Values | None
+
+    def inputs(self, guess: Values) -> Inputs:
+        """The given inputs, with the guessed values in their places."""
+        params, initial = dict(self.params), dict(self.initial)
+        changes: dict[int, dict[str, float]] = {}
+        for label, value in guess.items():
+            if label in self.model.parameters:
+                params[label] = value
+            elif label in self.model.compartments:
+                initial[label] = value
+            elif label in self.changes:
+                day, name = self.changes[label]
+                changes.setdefault(day, {})[name] = value
+        return Inputs(params, initial, changes)
+
+    def reported_share(self, target: Target, guess: Values) -> float:
+        """The share of the true count that is reported."""
+        shared = guess.get("reporting", self.shares[target.name])
+        if "reporting" in self.model.parameters:
+            shared = 1  # the model's own rates already apply it
+        return guess.get(f"reporting of {target.name}", shared)
+
+    def expected_counts(self, rows: pd.DataFrame) -> Callable[[Values], np.ndarray]:
+        """A function from a guess to the mean of each row."""
+        series, day, days = rows[["series", "day", "days"]].to_numpy().T
+        totals = {}
+        for place, target in enumerate(self.targets):
+            if target.links:
+                totals[f"running total {place}"] = target.links
+        columns = [*self.model.compartments, *totals]
+        # A row for each series, which marks the columns of a simulation that add up to it.
+        is_counted = []
+        for place, target in enumerate(self.targets):
+            is_counted.append(np.isin(columns, target.compartments or f"running total {place}"))
+        is_flow = np.array([bool(target.links) for target in self.targets])[series]
+
+        @only_the_rows_matter()
+        def expected(guess: Values) -> np.ndarray:
+            params, initial, changes = self.inputs(guess)
+            curves = simulate(self.model, params, initial, day.max(), changes, totals=totals)
+            counted = np.inner(is_counted, curves.to_numpy())
+            true_counts = counted[series, day] - is_flow * counted[series, day - days]
+            shares = np.array([self.reported_share(target, guess) for target in self.targets])
+            return shares[series] * true_counts.clip(0)
+
+        return expected
+
+    def periods(self, guess: Values, last_day: float) -> dict[float, Model]:
+        """Day 0 and each day on which a rate jumps, with the model that holds from then on."""
+        changes = self.inputs(guess).changes
+        schedule = dict(stages(self.model, self._rates_on(0, guess), changes, last_day))
+        days = sorted({*schedule, *changes})
+        return {day: self.model.on_day(day, self._rates_on(day, guess)) for day in days}
+
+    def r0_on(self, day: float, model: Model, guess: Values) -> float:
+        """R0 in one of the `periods`, with the rates of its first day."""
+        return linearise_checked(model, self._rates_on(day, guess) | {"t": day}, self.at).r0
+
+    def _rates_on(self, day: float, guess: Values) -> dict[str, float]:
+        rates, _, changes = self.inputs(guess)
+        for change_day in sorted(changes):
+            if change_day <= day:
+                rates |= changes[change_day]
+        return self.model.parameter_values(rates)
+
+
+class Likelihood:
+    """The likelihood of the `rows` at each position, for Poisson counts: variance = mean.
+
+    The subclasses have other noise. `dispersion` is its latest estimate, for each row.
+    """
+
+    # A mean of exactly zero would make any reported case impossible, and its logarithm infinite.
+    least_mean = 1e-6
+
+    def __init__(self, rows: pd.DataFrame, predictor: Predictor, scale: Scale) -> None:
+        self.rows = rows
+        self.predictor = predictor
+        self.scale = scale
+        self.observed = rows["observed"].to_numpy()
+        self.dispersion = np.zeros(len(rows))
+        # For each series, which rows are its own.
+        self.series = pd.get_dummies(rows["series"]).to_numpy().T
+        for own in self.series:
+            self.dispersion[own] = self._first_dispersion(own)
+        expected = predictor.expected_counts(rows)
+
+        # Each descent starts where another ended, and need not solve the model there again.
+        @functools.lru_cache(maxsize=512)
+        def means_at(*position: float) -> np.ndarray:
+            return expected(scale.guess(np.array(position))) + self.least_mean
+
+        self._means_at = means_at
+        self._slopes_at = functools.cache(lambda *at: slopes(self.means, np.array(at)))
+
+    def means(self, position: np.ndarray) -> np.ndarray:
+        """The mean of each count."""
+        return self._means_at(*position)
+
+    def variances(self, position: np.ndarray) -> np.ndarray:
+        """The variance of each count."""
+        mean = self.means(position)
         return mean + self.dispersion * mean**2
 
-    def residuals(self, observed: np.ndarray, mean: np.ndarray) -> np.ndarray:
+    def residuals(self, position: np.ndarray) -> np.ndarray:
         """How far each count lies from its mean, in roughly standard deviations."""
-        size = 1 / self.dispersion
-        excess = (observed + size) * _log_ratio(observed + size, mean + size, observed - mean)
-        deviance = 2 * (special.xlogy(observed, observed / mean) - excess)
-        return _signed_root(deviance, observed - mean)
+        mean = self.means(position)
+        # Rounding can leave a deviance just below zero.
+        return np.sign(self.observed - mean) * np.sqrt(self._deviances(mean).clip(0))
 
-    def log_likelihood(self, observed: np.ndarray, mean: np.ndarray) -> float:
+    def deviance(self, position: np.ndarray) -> float:
+        """Twice the negative log-likelihood, less a constant."""
+        return np.sum(self.residuals(position) ** 2)
+
+    def information(self, position: np.ndarray) -> np.ndarray:
+        """Fisher's information: how sharply the likelihood curves in each direction."""
+        gradients = self._slopes_at(*position)
+        information = gradients.T / self.variances(position) @ gradients
+        # The second term keeps the first from being lost in rounding when the counts are exact.
+        floor = LEAST_INFORMATION * self.scale.widths**2 + 1e-13 * information.diagonal()
+        return information + np.diag(floor)
+
+    def settle(self, best: np.ndarray) -> np.ndarray:
+        """Estimate the noise and the position in turn, since each depends on the other."""
+        for _ in range(MOST_ROUNDS):
+            before = self.variances(best)
+            for own in self.series:
+                self._estimate_dispersion(own, best)
+            if np.allclose(self.variances(best), before, rtol=1e-3, atol=0):
+                break
+            best = descend(self.residuals, best)
+        return best
+
+    def band(self, mean: np.ndarray, errors: np.ndarray, spare: float) -> np.ndarray:
+        """The ends of the central 95% of each count, whose mean has these standard `errors`.
+
+        `spare` is the degrees of freedom of those errors.
+        """
+        random = np.random.default_rng(0)
+        draws = random.standard_t(spare, (SIMULATED_REPORTS, 1))
+        means = mean * np.exp(np.clip(errors / mean * draws, -10, 10))
+        if self.dispersion.any():
+            # A negative binomial count is a Poisson count whose own mean has gamma noise.
+            means *= random.gamma(1 / self.dispersion, self.dispersion, means.shape)
+        reports = random.poisson(means.clip(0, 1e15))  # NumPy refuses a huge mean
+        return np.quantile(reports, [0.025, 0.975], axis=0)
+
+    def _deviances(self, mean: np.ndarray) -> np.ndarray:
+        return 2 * special.kl_div(self.observed, mean)
+
+    def _first_dispersion(self, own: np.ndarray) -> float:
+        """What the search assumes for one series, until it has a curve to measure it from."""
+        return 0
+
+    def _estimate_dispersion(self, own: np.ndarray, position: np.ndarray) -> None:
+        """Set the dispersion of one series. Poisson counts have none."""
+
+
+class NegativeBinomial(Likelihood):
+    """Counts with variance = mean + k mean². Real reports nearly always have some dispersion k."""
+
+    def log_likelihood(self, position: np.ndarray) -> float:
         """The logarithm of the probability of all the counts."""
-        k = self.dispersion
-        size = 1 / k
+        observed, size = self.observed, 1 / self.dispersion
+        odds = self.means(position) / size
         ways = -special.betaln(size, observed + 1) - np.log(size + observed)
-        chances = observed * np.log(k * mean) - (size + observed) * np.log1p(k * mean)
-        return float(np.sum(ways + chances))
+        return np.sum(ways + observed * np.log(odds) - (size + observed) * np.log1p(odds))
 
-    def refitted(self, observed: np.ndarray, mean: np.ndarray, information: Information) -> "Noise":
+    def _deviances(self, mean: np.ndarray) -> np.ndarray:
+        observed, k = self.observed, self.dispersion
+        excess = (observed + 1 / k) * (np.log1p(k * observed) - np.log1p(k * mean))
+        return 2 * (special.xlogy(observed, observed / mean) - excess)
+
+    def _first_dispersion(self, own: np.ndarray) -> float:
+        return FIRST_DISPERSION
+
+    def _estimate_dispersion(self, own: np.ndarray, position: np.ndarray) -> None:
         """The most likely dispersion, with Cox and Reid's adjustment for the fitted inputs.
 
         A fitted curve lies closer to the counts than the true one does. Without the adjustment the
@@ -80,76 +237,53 @@ class NegativeBinomial:
         """
 
         def cost(log_dispersion: float) -> float:
-            k = np.exp(log_dispersion)
-            _, log_determinant = np.linalg.slogdet(information(mean + k * mean**2))
-            return log_determinant / 2 - NegativeBinomial(k).log_likelihood(observed, mean)
+            self.dispersion[own] = np.exp(log_dispersion)
+            _, log_determinant = np.linalg.slogdet(self.information(position))
+            return log_determinant / 2 - self.log_likelihood(position)
 
         # The cost is nearly level among the smallest dispersions, so a grid finds the dip first.
-        grid = np.linspace(np.log(LEAST_DISPERSION), np.log(MOST_DISPERSION), 12)
-        best = int(np.argmin([cost(point) for point in grid]))
-        if best == 0:
-            return NegativeBinomial(LEAST_DISPERSION)
-        around = (grid[best - 1], grid[min(best + 1, len(grid) - 1)])
-        found = optimize.minimize_scalar(cost, bounds=around, options={"xatol": 1e-4})
-        return NegativeBinomial(float(np.exp(found.x)))
-
-    def reports(self, means: np.ndarray, random: np.random.Generator) -> np.ndarray:
-        """A random count for each mean: a Poisson count, whose own mean has gamma noise."""
-        noise = random.gamma(1 / self.dispersion, self.dispersion, means.shape)
-        return Poisson().reports(means * noise, random)
+        least, most = np.log([LEAST_DISPERSION, MOST_DISPERSION])
+        grid, step = np.linspace(least, most, 12, retstep=True)
+        best = min(grid, key=cost)
+        if best > least:
+            around = (best - step, min(best + step, most))
+            best = optimize.minimize_scalar(cost, bounds=around, options={"xatol": 1e-4}).x
+        self.dispersion[own] = np.exp(best)
 
 
-@dataclass(frozen=True)
-class Normal:
-    """Least squares: errors of the same size at any mean. `dispersion` is their variance."""
+class LeastSquares(Likelihood):
+    """Errors of the same size at any mean. The dispersion is their variance."""
 
-    dispersion: float
-    least_mean = 0.0
+    least_mean = 0
 
-    def variance(self, mean: np.ndarray) -> np.ndarray:
-        """The variance of a count, which is the same for every mean."""
-        return np.full(len(mean), self.dispersion)
+    def variances(self, position: np.ndarray) -> np.ndarray:
+        """The variance of each count, which does not depend on its mean."""
+        return self.dispersion.copy()
 
-    def residuals(self, observed: np.ndarray, mean: np.ndarray) -> np.ndarray:
-        """How far each count lies from its mean, in standard deviations."""
-        return (observed - mean) / np.sqrt(self.dispersion)
+    def band(self, mean: np.ndarray, errors: np.ndarray, spare: float) -> np.ndarray:
+        """The ends of the central 95% of each count, from Student's t."""
+        reach = special.stdtrit(spare, 0.975) * np.sqrt(self.dispersion + errors**2)
+        return np.clip([mean - reach, mean + reach], 0, None)
 
-    def refitted(self, observed: np.ndarray, mean: np.ndarray, information: Information) -> "Noise":
+    def _deviances(self, mean: np.ndarray) -> np.ndarray:
+        return (self.observed - mean) ** 2 / self.dispersion
+
+    def _first_dispersion(self, own: np.ndarray) -> float:
+        return FIRST_DISPERSION * (self.observed[own].mean() or 1) ** 2
+
+    def _estimate_dispersion(self, own: np.ndarray, position: np.ndarray) -> None:
         """The sum of squares, over the counts that are left when the unknowns have used theirs."""
-        with_series = information(self.variance(mean))
-        without = information(np.full(len(mean), np.inf))
-        used_up = np.trace(np.linalg.solve(with_series, with_series - without))
-        variance = np.sum((observed - mean) ** 2) / max(len(mean) - used_up, 1)
-        # An exact fit still has the errors of the solver.
-        return Normal(max(float(variance), (1e-6 * _typical(observed)) ** 2))
+        gradients = self._slopes_at(*position)
+        spread = gradients @ np.linalg.inv(self.information(position)) * gradients
+        leverage = spread.sum(axis=1) / self.dispersion
+        squares = (self.observed - self.means(position)) ** 2
+        variance = squares[own].sum() / max(np.sum(1 - leverage[own]), 1)
+        # An exact fit still has the errors of the solver, which are a millionth of a count.
+        self.dispersion[own] = max(variance, 1e-11 * self._first_dispersion(own))
 
 
-Noise = Poisson | NegativeBinomial | Normal
-
-
-def first_noise(likelihood: str, observed: np.ndarray) -> Noise:
-    """The noise that the search assumes for a series, until it has a curve to measure it from."""
-    kinds: dict[str, Noise] = {
-        "negative binomial": NegativeBinomial(),
-        "poisson": Poisson(),
-        "least squares": Normal(FIRST_DISPERSION * _typical(observed) ** 2),
-    }
-    if str(likelihood).lower() not in kinds:
-        raise unknown(likelihood, kinds, "likelihood")
-    return kinds[likelihood.lower()]
-
-
-def _typical(observed: np.ndarray) -> float:
-    """The size of the counts, which is never zero."""
-    return float(np.mean(observed)) or 1.0
-
-
-def _log_ratio(top: np.ndarray, bottom: np.ndarray, difference: np.ndarray) -> np.ndarray:
-    """log(top / bottom), accurate both when they are nearly equal and when they are far apart."""
-    near = np.log1p(np.maximum(difference / bottom, -0.5))
-    return np.where(top > bottom / 2, near, np.log(top / bottom))
-
-
-def _signed_root(deviance: np.ndarray, error: np.ndarray) -> np.ndarray:
-    # Rounding can leave a deviance just below zero.
-    return np.sign(error) * np.sqrt(np.maximum(deviance, 0))
+LIKELIHOODS = {
+    "negative binomial": NegativeBinomial,
+    "poisson": Likelihood,
+    "least squares": LeastSquares,
+}

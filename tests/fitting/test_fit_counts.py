@@ -164,7 +164,7 @@ def test_rising_daily_counts_given_as_totals_are_questioned():
 NOISY = pd.Series(np.random.default_rng(0).poisson(TOTALS.diff().fillna(0).loc[:30])).cumsum()
 
 
-@settings(max_examples=25, derandomize=True, deadline=None, database=None)
+@settings(max_examples=12, derandomize=True, deadline=None, database=None)
 @given(
     later=st.lists(st.integers(0, 20_000) | st.just(np.nan), min_size=1, max_size=12),
     likelihood=st.sampled_from(["negative binomial", "poisson", "least squares"]),

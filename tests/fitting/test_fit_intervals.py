@@ -1,15 +1,17 @@
 """Both kinds of interval: their level, their ends, and what they say of a ridge."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
 from conftest import RATES, SIR
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 import epi_helpers as eh
 from epi_helpers.fitting.intervals import Uncertainty
-from epi_helpers.fitting.scale import Scale
-from epi_helpers.fitting.search import Surface, descend
+from epi_helpers.fitting.likelihood import NegativeBinomial
+from epi_helpers.fitting.optimise import Scale
 
 CITY, NEW = {"S": 1_000_000, "I": 20}, ("S", "I")
 ARRIVALS = eh.Model([(None, "I", "rate"), ("I", None, "I")], ["I"])
@@ -30,15 +32,20 @@ def test_intervals_cover_95_percent_and_not_92():
     def expected(guess):
         return np.repeat(list(guess.values()), 5)
 
+    predictor = SimpleNamespace(expected_counts=lambda rows: expected)
     covered = []
     for _ in range(fits):
         counts = random.negative_binomial(size, size / (size + level), 5 * towns).astype(float)
-        surface = Surface([counts], expected, scale, "negative binomial")
-        # The most likely level is a town's mean at any dispersion, so one round is enough.
-        best = descend(surface.residuals, np.full(towns, 1.5), tolerance=1e-4)
-        surface.refit_noise(best)
-        for interval in Uncertainty(surface, best, "curvature").inputs:
-            covered.append(interval.low < level < interval.high)
+        likelihood = NegativeBinomial(
+            pd.DataFrame({"observed": counts, "series": 0}), predictor, scale
+        )
+        # The most likely level is a town's mean, at any dispersion.
+        errors = np.log(counts.reshape(towns, 5).mean(axis=1) / level)
+        best = 1 + (errors + np.log(level / 10)) / scale.widths
+        likelihood._estimate_dispersion(likelihood.series[0], best)
+        uncertainty = Uncertainty(likelihood, best, [])
+        standard_errors = uncertainty.standard_errors(lambda position: position * scale.widths)
+        covered.extend(np.abs(errors) < special.stdtrit(uncertainty.spare, 0.975) * standard_errors)
     # The standard error is under 0.003, so 0.92 and 0.95 each lie over five of them from 0.935.
     assert 0.935 < np.mean(covered) < 0.965
 

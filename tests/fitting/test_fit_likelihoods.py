@@ -7,8 +7,7 @@ from conftest import RATES, SIR
 from scipy import optimize, stats
 
 import epi_helpers as eh
-from epi_helpers.fitting.scale import Scale
-from epi_helpers.fitting.search import Surface, maximise_likelihood
+from epi_helpers.fitting.optimise import Scale, search
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -118,12 +117,12 @@ def test_a_fault_in_the_fixed_inputs_is_still_named():
 def test_the_best_of_several_dips_is_kept():
     days = np.arange(12)
 
-    def wave(guess):
-        return 100 + 50 * np.sin(guess["speed"] * days)
-
     scale = Scale({"speed": (0.1, 3)})
-    surface = Surface([wave({"speed": 1.3})], wave, scale, "poisson")
-    assert scale.guess(maximise_likelihood(surface, 20))["speed"] == pytest.approx(1.3)
+
+    def residuals(position):
+        return np.sin(scale.guess(position)["speed"] * days) - np.sin(1.3 * days)
+
+    assert scale.guess(search(residuals, scale, 20)[0])["speed"] == pytest.approx(1.3)
 
 
 def test_r0_is_that_of_the_day_when_contact_decays():
