@@ -11,6 +11,7 @@ from scipy import special
 from epi_helpers.fitting.likelihood import Likelihood, NegativeBinomial
 from epi_helpers.fitting.observations import Target, in_words
 from epi_helpers.fitting.optimise import descend
+from epi_helpers.model.flows import Link
 from epi_helpers.model.model import Model
 from epi_helpers.model.rounding import readable
 
@@ -100,7 +101,8 @@ def _are_new_cases(likelihood: Likelihood, best: np.ndarray, own: np.ndarray) ->
 
 def _question_sizes(target: Target, model: Model, counts: pd.Series) -> None:
     """Say so if the size of some compartments is set against a running total."""
-    entering, leaving = [], []
+    entering: list[Link] = []
+    leaving: list[Link] = []
     for flow in model.all_flows:
         is_from, is_to = flow.source in target.compartments, flow.target in target.compartments
         if is_from != is_to:
@@ -151,7 +153,7 @@ def _question_first_total(
     model = predictor.model
     if first["day"] > first["days"] or guess.keys() & model.compartments or not model.infections:
         return
-    is_susceptible = np.isin(model.compartments, [flow.source for flow in model.infections])
+    is_susceptible = np.isin(model.compartments, [str(flow.source) for flow in model.infections])
     ever_infected = np.dot(model.counts(predictor.initial), ~is_susceptible)
     total = first["reported"] - first["observed"]
     if total > 3 * predictor.reported_share(target, guess) * ever_infected + 20:

@@ -216,8 +216,8 @@ def fit(
     **Intervals** hold the dispersion at its estimate, and allow for that with Student's t. A value
     is not determined if a range in `free`, and not the data, ends its interval, or if its high end
     is over 50 times its low end. Nor is an R0 that mostly depends on an undetermined input, or
-    that spans a factor of two while its inputs trade off. A separate peak of the likelihood is
-    covered only if one of the `starts` finds it.
+    that spans a factor of two while its inputs trade off. Nor is a value that differs at a second
+    peak that fits as well, but such a peak is seen only if one of the `starts` finds it.
 
     **A warning of a poor fit** follows if the fitted and reported totals are 20% apart beyond
     noise, or 50% apart; if successive residuals have a correlation of over 0.5; if k is above 2; if

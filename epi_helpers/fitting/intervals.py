@@ -7,7 +7,7 @@ however it bends. All of it works on logarithms.
 
 import contextlib
 import operator
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -129,7 +129,7 @@ class Uncertainty:
             rows[quantity.name] = (quantity.value(self._best), low, high, determined)
         return pd.DataFrame(rows.values(), list(rows), ["estimate", "low", "high", "determined"])
 
-    def _symmetric_if_close(self, quantity: Quantity, low: float, high: float) -> Sequence[float]:
+    def _symmetric_if_close(self, quantity: Quantity, low: float, high: float) -> Iterable[float]:
         """The curvature's interval if the profile's ends bear it out, and otherwise those ends."""
         reach = self._reach(quantity.log)
         symmetric = quantity.log(self._best) + np.array([-reach, reach])
