@@ -278,7 +278,8 @@ def _kind(
     if kind:
         published = f"as {table.publisher.name} publishes them"
         return kind, published if is_published else candidate.evidence
-    if not shape.iloc[:-1].any() and (first or len(shape) > 1) and not table.parts:
+    before_last = counts.reports.loc[counts.reports["time"] < shape.index[-1], "count"]
+    if not before_last.any() and (first or len(shape) > 1):
         kind = first.kind if first and first.kind != "current" else "cumulative"
         return kind, "though either kind gives these totals"
 
