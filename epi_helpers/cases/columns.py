@@ -36,7 +36,7 @@ from epi_helpers.cases.table import (
 # The columns of a line list that may say who is not a case, and the words in which they do.
 STATUS_LABELS = (
     "status|classification|case classification|case status|case definition|ill|case|result"
-    "|test result|lab result"
+    "|test result|lab result|final classification|classification finale|statut|resultat"
 )
 NOT_CASE = re.compile("discarded|negative|negatif|not a case|non case?|omit error|no|n|false|0")
 # The column that is added to a wide table or a line list, to hold its counts.
@@ -258,6 +258,11 @@ def _account_for_unused(
         if each.title and has_numbers and not is_label:
             numeric.append(each)
     if not found:
+        if not numeric and not table.options.counts:
+            raise Question(
+                f"No column has counts. If each row is one person, pass counts={LINE_LIST!r}.",
+                counts=CHOOSE,
+            )
         if len(numeric) != 1 or table.options.counts is None or numeric[0].meaning.name:
             raise Question(
                 "No header is known to count cases, deaths or recoveries. These have numbers: "

@@ -48,6 +48,7 @@ LONG_ENOUGH = 14
 RISES_ENOUGH = 6
 # A part and the sum of the others must agree on this many different counts to rule out chance.
 AGREEMENTS_ENOUGH = 3
+BY_SHAPE = "by their shape"
 
 
 class Counts(NamedTuple):
@@ -243,7 +244,10 @@ def _kind(
 
     def question(problem: str) -> Question:
         """A refusal that `counts` settles."""
-        kinds = {other: earlier[other].kind for other in earlier} | {name: CHOOSE}
+        kinds = {}
+        for other, found in earlier.items():
+            kinds[other] = CHOOSE if found.evidence == BY_SHAPE else found.kind
+        kinds[name] = CHOOSE
         return Question(
             f"{problem} Pass counts='daily' for the new counts of each day or week, 'cumulative' "
             "for running totals, or 'current' for the people ill at the time.",
@@ -275,6 +279,11 @@ def _kind(
             f"{title!r} should be a running total, but often falls, or falls far. If it begins "
             "again for each year or group, choose one with `rows`."
         )
+    # In a weekly bulletin, "total cases" are often those of all districts or ages in that week.
+    says_total = not TOTAL_WORDS.isdisjoint(words_of(title)) and "cum" not in title.lower()
+    is_weekly = steps_in_days(shape.index).min() >= 7
+    if kind == "cumulative" and says_total and is_weekly and not shape.is_monotonic_increasing:
+        raise question(f"{title!r} falls at times, so it may be the total of each week.")
     if kind:
         published = f"as {table.publisher.name} publishes them"
         return kind, published if is_published else candidate.evidence
@@ -286,6 +295,8 @@ def _kind(
     kind = _kind_by_shape(shape, title, is_wide) or (first and _kind_beside(shape, first))
     if not kind:
         raise question(f"It is ambiguous whether {title!r} holds daily or cumulative counts.")
+    if first and first.evidence == BY_SHAPE and (first.kind, kind) == ("cumulative", "daily"):
+        raise question(f"{title!r} goes up and down, but {first.candidate.title!r} only rises.")
     note = f"{title!r} is read as {kind} counts, by its shape; `counts` overrides that."
     rises = shape.diff().loc[lambda steps: steps.abs() > 0] > 0
     is_one_smooth_wave = (rises != rises.shift()).sum() <= 3
@@ -297,7 +308,7 @@ def _kind(
     is_usual = kind == "cumulative" and "confirm" in title.lower()
     if not is_usual and not (first and first.kind == kind):
         table.note(note)
-    return kind, "by their shape"
+    return kind, BY_SHAPE
 
 
 def _kind_by_shape(shape: pd.Series, title: str, is_wide: bool) -> str | None:
@@ -483,11 +494,19 @@ class _Adder(NamedTuple):
         """The sum of parts that do not overlap. One that skips a report keeps its last total."""
         last = parts.ffill()
         reports_later = parts.bfill().notna()
-        is_inner_blank = is_listed & parts.isna() & last.notna() & reports_later
-        self.spoilt.update(parts.index[is_inner_blank.any(axis=1)])
+        is_reported = parts.notna().any(axis=1)
+        is_skipped = parts.isna() & last.notna() & reports_later
+        if self.table.publisher.disjoint:
+            is_skipped &= is_listed  # these publishers list a part only when it has cases
+        self.spoilt.update(parts.index[is_skipped.any(axis=1)])
+        has_no_row = is_skipped & ~is_listed
+        self.table.note_dates(
+            f"The sum is incomplete, and so no observation, where there is no row for "
+            f"{listed(parts.columns[has_no_row.any()], 5)}: on",
+            parts.index[has_no_row.any(axis=1)],
+        )
         if self.kind == "daily":
             return parts.sum(axis=1, min_count=1)
-        is_reported = parts.notna().any(axis=1)
         is_absent = (~is_listed & (last > 0)).mul(is_reported, axis=0)
         # A part is gone if it never comes back, or while new parts have as many cases as it had.
         newcomers = parts.where(last.shift().isna()).sum(axis=1)

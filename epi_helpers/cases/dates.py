@@ -373,6 +373,7 @@ def _week_ends(table: Table, years: pd.Series, weeks: pd.Series) -> pd.Series:
                 table.time_clause += f", at the end of each {name} week ({weekday})"
                 if not counts_zero:
                     table.note("Week 53 is left out where it has only zeros and its year has 52.")
+                _check_new_year(table, ends.dropna())
                 return ends.dropna()
     problem = (
         "is wrong, since that year has no week of that number. If you give it the number of "
@@ -380,6 +381,16 @@ def _week_ends(table: Table, years: pd.Series, weeks: pd.Series) -> pd.Series:
     )
     table.check(ends.isna() & ~is_spare, list(table.time.values()), problem)
     return ends
+
+
+def _check_new_year(table: Table, ends: pd.Series) -> None:
+    """Refuse a week that is a year away from its neighbours: week 1 may begin in December."""
+    if "year" in table.time and not table.is_line_list:
+        days = ends.map(datetime.date.toordinal).groupby(table.rows["part"])
+        before, after = days.diff(), -days.diff(-1)
+        is_stray = (before.abs() > 300) & ((before + after).abs() <= 21)
+        problem = "is a year away from the rows beside it. Give the year that this week belongs to."
+        table.check(is_stray, [*table.time.values()][::-1], problem)
 
 
 def _week_end(last_day: int, year: int, week: int) -> datetime.date | None:
@@ -414,7 +425,10 @@ def _years(table: Table, positions: pd.Series, per_year: int) -> pd.Series:
         column = table.time["year"]
         digits = table.rows[column].str.extract(r"^\s*(\d{4}|\d\d?)(?:[.,]0+)?\s*$")[0]
         problem = "is no year. If such rows share the year above, pandas' ffill fills it in."
-        table.check(digits.isna(), [column], problem)
+        cells = f"table[{table.names([column])}]"
+        is_merged = read_each(table.rows[column], is_blank)
+        table.check(is_merged, [column], problem, f"{cells} = {cells}.ffill()")
+        table.check(digits.isna(), [column], "is no year.")
         return _with_century(table, digits.astype(int))
     first = _first_year(table, "The dates have no year.")
     passed, is_in_order = _restarts(table, positions, per_year / 2)

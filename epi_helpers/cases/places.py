@@ -217,9 +217,14 @@ def _named_place(table: Table, rows: Iterable[Row], place: str) -> tuple[list[Ro
             f"{place!r} is read as a {header!r}. For a smaller place of that name, pass as `place` "
             f"{listed(full_names[max(found)].values())}."
         )
+    is_told = False
     for address, line in first_lines.items():
-        if not any(map(name_key, address)):
-            table.note(f"Rows that name no place are left out, from line {line}.")
+        if not any(map(name_key, address[: level + 1])) and not is_told:
+            is_told = True
+            table.note(
+                f"Rows that name no place are left out, from line {line}. If they belong to the "
+                f"{header!r} above, as under merged cells, pandas' ffill fills that in."
+            )
         elif _level_named(address, name_key(place)) is None:
             _note_near_miss(table, address[level], place, line)
     table.row_clauses.append(f"whose {header!r} is {plain(found[level][0][1][column])!r}")

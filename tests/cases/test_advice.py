@@ -116,7 +116,7 @@ def test_dates_of_death_are_not_counts_of_deaths(saved):
     rows = ["7,2021-05-01,2021-05-20", "9,2021-05-01,NA", "4,2021-05-02,NA"]
     path = saved("age,rash,dead", *rows)
     assert advice(path) == {"columns": {"date": CHOOSE}}
-    with pytest.raises(ValueError, match="No header is known"):
+    with pytest.raises(ValueError, match="No column has counts"):
         read(path, columns={"date": "rash"})
     assert read(path, columns={"date": "rash"}, counts="individual")["confirmed"].tolist() == [2, 3]
 
