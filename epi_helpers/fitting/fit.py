@@ -168,8 +168,7 @@ def fit(
     at : dict, optional
         The infection-free state at which R0 is computed, as in `r0`.
     starts : int, default 3
-        How many starting points to search from. They are the same on every run. More are tried if
-        the best fit is poor, or lies at the end of a range.
+        How many starting points to spread over the ranges. They are the same on every run.
     warn : bool, default True
         Whether to raise the result's `warnings` as Python warnings too.
     likelihood : str, default "negative binomial"
@@ -209,9 +208,9 @@ def fit(
     its blanks, as long as it keeps its name and index. Any other regular series with gaps is fitted
     both ways, and is taken for a sum of new counts, with a warning, if that is 20 times as likely.
 
-    **The search** steps around values that the solver refuses. If its best fit is poor, or lies at
-    the end of a range, it looks at 30 more points for each unknown, and sets out from the best
-    four. The dispersion k is the most likely one, up to 20, with Cox and Reid's adjustment.
+    **The search** steps around values that the solver refuses. Beside the `starts`, it looks at 30
+    points for each unknown, and sets out from the best three. The dispersion k is the most likely
+    one, up to 20, with Cox and Reid's adjustment.
 
     **Intervals** hold the dispersion at its estimate, and allow for that with Student's t. A value
     is not determined if a range in `free`, and not the data, ends its interval, or if its high end

@@ -21,10 +21,9 @@ SHIFT_FROM_ZERO = 1e-4
 # A value within this share of a bound was stopped by the bound, and not by the data.
 AT_A_BOUND = 0.01
 SLOPE_STEP = 1e-6
-SPARE_STARTS = 20
-# A second search looks at this many points for each unknown, and sets out from the best few.
+# The search looks at this many points for each unknown, and also sets out from the best few.
 POINTS_SCREENED = 30
-SECOND_STARTS = 4
+SCREENED_STARTS = 3
 # A smaller gain in the sum of squares than this is the same minimum, or the same ridge.
 CLEARLY_BETTER = 0.1
 
@@ -70,21 +69,16 @@ def search(residuals: OfPosition, scale: Scale, starts: int) -> list[np.ndarray]
     def cost(position: np.ndarray) -> float:
         return np.sum(residuals(position) ** 2)
 
-    points = _solvable(residuals, scale.spread(starts))
-    if len(points) < starts:
-        points += _solvable(residuals, scale.spread(SPARE_STARTS))
-    if not points:
+    screened = _solvable(residuals, scale.spread(POINTS_SCREENED * len(scale.names)))
+    if not screened:
         # The fault lies in what is fixed, such as a missing parameter, and the solver names it.
-        residuals(scale.spread(starts)[0])
-    minima = [descend(residuals, point) for point in points[:starts]]
-    best = min(minima, key=cost)
-
-    # Each residual is about 1 in a good fit. A poor one, or one at a bound, may be a local minimum.
-    if np.mean(residuals(best) ** 2) > 2 or scale.at_a_bound(best).any():
-        points = _solvable(residuals, scale.spread(POINTS_SCREENED * len(best)))
-        for point in sorted(points, key=cost)[:SECOND_STARTS]:
-            minima.append(descend(residuals, point))
-        other = min(minima, key=cost)
+        residuals(scale.spread(1)[0])
+    # Starts that are far apart can show a second peak. The best points seldom miss the highest.
+    points = _solvable(residuals, scale.spread(starts))
+    points += sorted(screened, key=cost)[:SCREENED_STARTS]
+    minima = [descend(residuals, point) for point in points]
+    best = minima[0]
+    for other in minima:
         if cost(other) < cost(best) - CLEARLY_BETTER:
             best = other
     return [best, *minima]

@@ -16,7 +16,7 @@ from epi_helpers.model.validation import Values
 from epi_helpers.solve.integrate import solve
 from epi_helpers.solve.schedule import Schedule
 
-_WARNS_OF_MISSED_WAVES = ContextVar("warns_of_missed_waves", default=True)
+_IS_TRIAL = ContextVar("is_trial", default=False)
 
 
 @public
@@ -97,10 +97,11 @@ def simulate(
     totals = totals or {}
     links = _links_of_totals(schedule, totals)
     state = model.state_vector(initial)
-    model.question_size(values, state)
     curve, missed_wave = solve(schedule, values, state, links)
-    if missed_wave and _WARNS_OF_MISSED_WAVES.get():
-        doubt(f"The {missed_wave}")
+    if not _IS_TRIAL.get():
+        model.question_size(values, state)
+        if missed_wave:
+            doubt(f"The {missed_wave}")
 
     # `repeat` is pandas' quickest deep copy. Editing one result's labels must not reach the next.
     columns = _column_labels((*model.compartments, *totals)).repeat(1)
@@ -112,12 +113,12 @@ def simulate(
 
 @contextlib.contextmanager
 def only_the_rows_matter() -> Iterator[None]:
-    """Within this, and in this thread alone, `simulate` does not ask for a shorter step."""
-    token = _WARNS_OF_MISSED_WAVES.set(False)
+    """Within this, and in this thread alone, `simulate` questions neither the step nor N."""
+    token = _IS_TRIAL.set(True)
     try:
         yield
     finally:
-        _WARNS_OF_MISSED_WAVES.reset(token)
+        _IS_TRIAL.reset(token)
 
 
 def _links_of_totals(schedule: Schedule, totals: Mapping[str, Sequence[Link]]) -> Totals:

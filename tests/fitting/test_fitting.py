@@ -185,3 +185,12 @@ def test_r0_is_taken_at_the_given_state():
     half_immune = {"S": 500, "R": 500}
     fit = eh.fit(SIR, RATES, CITY, reports(1), NEW, FREE, at=half_immune, starts=1)
     assert fit.r0["estimate"].item() == pytest.approx(fit.params["beta"] / 0.2 / 2)
+
+
+def test_wide_ranges_do_not_end_at_a_false_peak():
+    town, rates = {"S": 49990, "I": 10}, {"beta": 0.35, "gamma": 0.2}
+    totals = eh.simulate(SIR, rates, town, 140, totals={"cases": [("S", "I")]})["cases"][::7]
+    weekly = np.random.default_rng(0).poisson(totals.diff().fillna(0))
+    counts = pd.Series(weekly.cumsum(), totals.index)
+    found = eh.fit(SIR, {}, town, counts, ("S", "I"), {"beta": (0, 2), "gamma": (0, 1)})
+    assert found.r0["estimate"].iloc[0] == pytest.approx(1.75, rel=0.02)
