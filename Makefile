@@ -37,12 +37,14 @@ test-lowest: $(BIN)/uv
 lab: $(READY)
 	$(BIN)/jupyter lab notebooks/00_start_here.ipynb
 
-# Rerun the notebooks and store their outputs, which nbval compares against.
+# Rerun the notebooks and store their outputs, which nbval compares against. Then write the evidence.
 refresh: $(READY)
 	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/jupyter nbconvert --to notebook --execute --inplace \
 		--ExecutePreprocessor.timeout=600 --ExecutePreprocessor.record_timing=False \
 		--ExecutePreprocessor.store_widget_state=False notebooks/*.ipynb
 	$(BIN)/jupyter nbconvert --coalesce-streams --inplace notebooks/*.ipynb
+	$(BIN)/epi-helpers reproduce --out results/refresh
+	$(BIN)/python docs/evidence/write.py results/refresh
 
 # Redo the searches for the inputs that two papers do not print, and store them in data/.
 refit: $(READY)

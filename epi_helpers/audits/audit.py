@@ -28,8 +28,8 @@ def audit(paper: Paper, model: Model, *, refit: bool = False) -> Ledger:
     model : Model
         The paper's system of equations, with the paper's names for compartments and parameters.
     refit : bool, default False
-        Redo the searches for the inputs that the paper does not print, which takes minutes. Their
-        results are saved beside the others. The verdicts still use the paper's folder.
+        Redo the searches for the inputs that the paper's text does not give, which takes minutes.
+        Their results are saved beside the others. The verdicts still use the paper's folder.
 
     Returns
     -------
@@ -52,29 +52,28 @@ def audit(paper: Paper, model: Model, *, refit: bool = False) -> Ledger:
     """
     if not isinstance(paper, Paper) or not isinstance(model, Model):
         raise ValueError("Call it as audit(paper, model), with an eh.Paper and an eh.Model.")
-    # Each paper has a folder here under its own name, with its CHECKS and what they need.
-    checks = import_module(f"epi_helpers.audits.{_bundled_name(paper)}")
+    # Each paper has a module here under its own name, with its CHECKS and what they need.
+    name = _bundled_name(paper)
+    checks = import_module(f"epi_helpers.audits.{name}")
     edited = paper.note_edits(model)
     try:
         _require_names(checks.COMPARTMENTS, checks.INFECTED, paper, model)
     except ValueError as reason:
         doubt(f"The audit cannot judge this model, so every claim is unchecked. {reason}")
-        for name in paper.ledger.claims:
-            paper.ledger.leave_unchecked(name, str(reason))
+        for claim in paper.ledger.claims:
+            paper.ledger.leave_unchecked(claim, str(reason))
         return paper.ledger
 
-    auditor = Auditor(paper, model, refit)
+    auditor = Auditor(name, paper, model, refit)
+    paper.ledger.dossier.account = {} if edited else auditor.texts["account"]
     for check in checks.CHECKS:
         try:
-            check(auditor)
+            auditor.run(check)
         except Exception as error:
             # The checks were written for the paper's own system, where a failure is a fault.
             if not edited:
                 raise
             doubt(f"The check {check.__name__} does not apply to the edited model: {error}")
-    if edited:
-        for name in paper.ledger.waiting():
-            paper.ledger.leave_unchecked(name, "Its check does not apply to the edited model.")
     return paper.ledger
 
 

@@ -1,28 +1,56 @@
-"""What every check works with: the paper, the model, and ways to record a verdict."""
+"""What every check works with: the paper, the model, and ways to record a verdict.
 
+A check does the mathematics. Its words stand in the paper's evidence.toml, where {{name}} or
+{{name:.3f}} is a value that the check hands over, or else one of that file's `passages`.
+"""
+
+import contextlib
 import functools
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import pandas as pd
+import sympy as sp
 
 from epi_helpers.analysis.scenarios import Run, run_scenarios
+from epi_helpers.audits.proofs import NoProof, is_zero, require
+from epi_helpers.model.latex import latex
 from epi_helpers.model.model import Model
 from epi_helpers.model.validation import Values
+from epi_helpers.verdicts.bundle import DATA
+from epi_helpers.verdicts.claims import Claim
 from epi_helpers.verdicts.dossier import Evidence, FurtherResult
-from epi_helpers.verdicts.formulas import Comparison, Formula
+from epi_helpers.verdicts.formats import read_toml
+from epi_helpers.verdicts.formulas import Formula, as_matrix
 from epi_helpers.verdicts.paper import Paper
+
+PLACEHOLDER = re.compile(r"\{\{([\w -]+)(?::([^{}]+))?\}\}")
+NO_PROOF = "We have neither a proof nor a counterexample for this model."
 
 
 class Auditor:
-    """One audit in progress.
+    """One audit in progress, of the bundled paper `name` or of a copy of its folder.
 
-    A copy of a paper's folder may lack some claims, because it is older or was edited. A verdict
-    on such a claim is dropped.
+    Every claim starts as unchecked. A copy may lack some claims, and a verdict on those is dropped.
     """
 
-    def __init__(self, paper: Paper, model: Model, refit: bool = False) -> None:
+    def __init__(self, name: str, paper: Paper, model: Model, refit: bool = False) -> None:
         self.paper = paper
         self.model = model
         self.ledger = paper.ledger
         self.refit = refit
+        self.folder = DATA / name
+        self.texts = read_toml(self.folder / "evidence.toml")
+        self.ledger.dossier.further.clear()
+        for claim in read_toml(self.folder / "claims.toml")["claims"]:
+            if claim in self.ledger.claims and "unchecked" not in self.ledger.claims[claim]:
+                self.ledger.leave_unchecked(claim, NO_PROOF)
+
+    def run(self, check: Callable[["Auditor"], None]) -> None:
+        """Run one check. A proof that does not go through must never count against the paper."""
+        with contextlib.suppress(NoProof):
+            check(self)
 
     @functools.cached_property
     def runs(self) -> Mapping[str, Run]:
@@ -30,44 +58,88 @@ class Auditor:
         paper = self.paper
         return run_scenarios(self.model, paper.params, paper.initial, paper.days, paper.scenarios)
 
-    def judge(self, name: str, computed: float | str | None, evidence: Evidence) -> None:
-        """Record a computed value, or whether a statement holds."""
+    def claim(self, name: str) -> Claim:
+        """A claim that the check cannot do without."""
+        require(name in self.ledger.claims)
+        return self.ledger.claims[name]
+
+    def judge(self, name: str, computed: Any, text: str = "", **values: Any) -> None:
+        """Record a value, or whether a statement holds. `text` is by default the claim's own."""
         if name in self.ledger.claims:
             self.ledger.judge(name, computed)
-            self.ledger.explain(name, evidence)
+            self.explain(name, text, **values)
 
-    def decide(self, name: str, holds: bool | None, evidence: Evidence) -> None:
-        """Record a proof (True) or a counterexample (False). None means that we found neither.
+    def compare(
+        self,
+        name: str,
+        derived: Formula,
+        at: Values,
+        text: str = "",
+        with_slip: Formula | None = None,
+        **values: Any,
+    ) -> None:
+        """Judge a formula, trying the values `at` first.
 
-        A proof that does not go through shows nothing, so it must never count against the paper.
+        `with_slip` is what a known slip would make of it. Only if the paper prints exactly that is
+        the slip named, by the part of the text that is called "slip".
         """
         if name not in self.ledger.claims:
             return
-        if holds is None:
-            self.ledger.leave_unchecked(name, "We have neither a proof nor a counterexample.")
-        else:
-            self.ledger.judge(name, bool(holds))
-        self.ledger.explain(name, evidence)
-
-    def compare(
-        self, name: str, derived: Formula, source: str, at: Values | None = None
-    ) -> Comparison:
-        """Judge a formula, with `source` as the sentence that says how ours is derived.
-
-        A check that goes on to find the reason for a mismatch passes it to `blame`.
-        """
         comparison = self.ledger.compare(name, derived, at)
-        if comparison.counterexample:
-            outcome = "The two are not equal."
-        else:
-            outcome = "The difference between the two simplifies to zero."
-        self.ledger.explain(name, Evidence("proved", f"{source} {outcome}"))
-        return comparison
+        evidence = self.texts[text or name]
+        if comparison.counterexample and with_slip is not None:
+            # Abbreviations that both sides use stay as they are, which is far quicker.
+            mistaken = as_matrix(with_slip)
+            kept = {symbol.name: symbol.name for symbol in mistaken.free_symbols}
+            printed = as_matrix(self.ledger.formula(name, **kept))
+            if mistaken.shape == printed.shape and is_zero(printed - mistaken):
+                argument = f"{evidence['argument']} {evidence['slip']['argument']}"
+                evidence = evidence | evidence["slip"] | {"argument": argument}
+        self.ledger.explain(name, Evidence(**self._filled(evidence, values)))
 
-    def blame(self, name: str, cause: str, argument: str, follows: str = "") -> None:
-        """Name the slip behind a formula that failed, once the check has verified that it is."""
-        self.ledger.explain(name, Evidence("proved", argument, follows, cause))
+    def explain(self, name: str, text: str = "", **values: Any) -> None:
+        """Give the reasons for a verdict that has been recorded."""
+        self.ledger.explain(name, Evidence(**self._filled(self.texts[text or name], values)))
 
-    def add(self, result: FurtherResult) -> None:
-        """Record a result that goes beyond the paper's claims."""
-        self.ledger.dossier.further[result.id] = result
+    def add(self, name: str, numbers: Values | None = None, **values: Any) -> None:
+        """Record a result that goes beyond the paper's claims, with the `numbers` to store."""
+        numbers = dict(numbers or {})
+        words = self._filled(self.texts["further"][name], numbers | values)
+        self.ledger.dossier.further[name] = FurtherResult(name, **words, numbers=numbers)
+
+    def passage(self, name: str, **values: Any) -> str:
+        """One of the passages, filled in."""
+        return self._fill(self.texts["passages"][name], values)
+
+    def _filled(self, entry: Values, values: Values) -> dict[str, Any]:
+        return {key: self._fill(text, values) for key, text in entry.items() if key != "slip"}
+
+    def _fill(self, text: str, values: Values) -> str:
+        def words(placeholder: re.Match[str]) -> str:
+            name, style = placeholder.groups()
+            if name in values:
+                return _in_words(values[name], style)
+            return self.passage(name, **values)
+
+        return PLACEHOLDER.sub(words, text).strip()
+
+
+def _in_words(value: Any, style: str | None) -> str:
+    """A value as Markdown. With a `style` it is a number, and without one a formula."""
+    if isinstance(value, str):
+        return value
+    if isinstance(value, pd.DataFrame):
+        rows = [["", *value.columns], ["--"] * (1 + value.shape[1]), *value.itertuples()]
+        return "\n".join(f"| {' | '.join(map(str, row))} |" for row in rows)
+    if isinstance(value, Mapping):
+        equations = []
+        for name, entry in value.items():
+            right = _in_words(entry, style).replace(",", "{,}") if style else latex(entry)
+            equations.append(f"${latex(sp.Symbol(str(name)))} = {right}$")
+        return ", ".join(equations)
+    if isinstance(value, list):
+        return ", ".join(_in_words(entry, style) for entry in value)
+    if style is None:
+        return latex(value)
+    digits, _, power = format(float(value), style).partition("e")
+    return rf"{digits} \cdot 10^{{{int(power)}}}" if power else digits

@@ -21,6 +21,7 @@ from epi_helpers.book.pages import (
     notebook_page,
     spelt,
     title_of,
+    with_citation,
 )
 from epi_helpers.verdicts.bundle import papers
 
@@ -85,6 +86,7 @@ class Book:
         if notebook is None:
             return []
         stem = self.stems.get(name, name)
+        notebook = with_citation(notebook, self.results[name])
         chapters = [Chapter(title_of(notebook, otherwise=spelt(stem)), name, stem, notebook)]
         if self.results[name]:
             chapters.append(Chapter(f"{self.results[name]['authors']}: the evidence", name, stem))

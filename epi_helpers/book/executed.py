@@ -10,7 +10,14 @@ import nbformat
 from nbformat import NotebookNode
 
 from epi_helpers.book.findings import for_readers
-from epi_helpers.book.pages import EVIDENCE, Place, address, evidence_page, notebook_page
+from epi_helpers.book.pages import (
+    EVIDENCE,
+    Place,
+    address,
+    evidence_page,
+    notebook_page,
+    with_citation,
+)
 from epi_helpers.verdicts.results import write_files
 
 CAPTIONS = "figures/captions.json"
@@ -23,7 +30,7 @@ def save_views(notebook: NotebookNode, path: Path) -> None:
     place = Place(download=address(path.name), evidence=EVIDENCE if paper else None)
     files = {
         path.name: notebook_text(notebook),
-        f"{path.stem}.html": notebook_page(notebook, place),
+        f"{path.stem}.html": notebook_page(with_citation(notebook, paper), place),
     }
     if paper:
         files[EVIDENCE] = evidence_page(paper, path.stem)

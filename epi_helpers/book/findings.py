@@ -1,11 +1,17 @@
-"""Arrange a paper's results.json for a reader: the findings first, then each claim."""
+"""Arrange a paper's results.json for a reader: what holds, the findings, then each claim."""
 
 from pathlib import Path
 from typing import Any
 
 from epi_helpers.model.validation import spelt_out
 from epi_helpers.verdicts.claims import PROVED_KINDS, rests_on
-from epi_helpers.verdicts.dossier import NOT_MATCHED, OUR_INPUTS, Dossier, standing
+from epi_helpers.verdicts.dossier import (
+    NOT_MATCHED,
+    OUR_INPUTS,
+    Dossier,
+    standing,
+    title_with_rounding,
+)
 from epi_helpers.verdicts.edits import bundled_name, is_same_number
 from epi_helpers.verdicts.formats import read_results
 from epi_helpers.verdicts.ledger import VERDICTS
@@ -17,6 +23,8 @@ STANDINGS = VERDICTS | {
     "differs": "outside tolerance, using only what the paper prints",
     NOT_MATCHED: "outside tolerance with inputs or definitions of ours: no evidence against it",
 }
+CORRECTIONS = "Corrections that change a result or a proof"
+MISPRINTS = "Misprints that change nothing"
 SECTIONS = {
     "theorem": "Theorems and statements",
     "formula": "Formulas",
@@ -41,25 +49,39 @@ def for_readers(folder: Path) -> Record:
         claim = _with_ground(record, results["inputs"])
         claims.append(claim | {"standing": standing(claim)})
     standings = [claim["standing"] for claim in claims]
+    findings = _with_claims(results.get("findings", Dossier().findings(claims)), claims)
     return results | {
         "authors": results["citation"].partition(",")[0],
         "is_bundled": bundled_name(results["citation"]) is not None,
         "claims": claims,
         "counts": {name: standings.count(name) for name in STANDINGS},
-        "findings": _titled(results.get("findings", Dossier().findings(claims))),
+        "findings": findings,
+        "findings_by_weight": _by_weight(findings),
         "sections": _sections(claims),
         "custom": _custom(results),
     }
 
 
-def _titled(findings: list[Record]) -> list[Record]:
-    """A slip that nobody has described has only a claim's id for a title, so say what it means."""
-    titled = []
+def _with_claims(findings: list[Record], claims: list[Record]) -> list[Record]:
+    """Each finding with its `records`. One that nobody has described gets a title from them."""
+    completed = []
     for finding in findings:
-        if finding["claims"] == [finding["title"]]:
-            finding = finding | {"title": f"The claim {finding['title']} does not hold"}
-        titled.append(finding)
-    return titled
+        records = [claim for claim in claims if claim["id"] in finding["claims"]]
+        title = finding["title"]
+        if finding["claims"] == [title]:
+            title = f"{records[0]['where'] or 'The claim ' + title} differs from what we compute"
+        title = title_with_rounding(finding | {"title": title})
+        completed.append(finding | {"title": title, "records": records})
+    return completed
+
+
+def _by_weight(findings: list[Record]) -> dict[str, list[Record]]:
+    """The findings under their headings, with those that change a result first."""
+    headed: dict[str, list[Record]] = {}
+    for finding in findings:
+        heading = MISPRINTS if finding.get("misprint") else CORRECTIONS
+        headed.setdefault(heading, []).append(finding)
+    return headed
 
 
 def _custom(results: Record) -> Record | None:

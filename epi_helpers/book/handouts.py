@@ -1,12 +1,14 @@
 """Write the notebooks for students, and a course folder for nbgrader, which is never imported."""
 
+import re
 from pathlib import Path
 
 import nbformat
 from nbformat import NotebookNode
 
 from epi_helpers.book.executed import has_tag, notebook_text
-from epi_helpers.verdicts.bundle import DATA, NOTEBOOKS
+from epi_helpers.book.markdown import from_github
+from epi_helpers.verdicts.bundle import DATA, DOCS, NOTEBOOKS
 
 HOMEWORK = DATA / "homework"
 # Named one by one, to leave behind what pip, Jupyter or nbgrader may have put beside them.
@@ -35,9 +37,20 @@ def without_solutions(notebook: NotebookNode) -> NotebookNode:
 
 
 def write_course(folder: Path, solutions: bool) -> None:
-    """Copy every notebook into `folder`. Overwrite nothing."""
+    """Copy every notebook into `folder`, with the evidence that they cite. Overwrite nothing."""
     for name, notebook in lessons(solutions).items():
+        move_evidence_links(notebook, r"evidence/\1.md")
         _write_if_new(folder / name, notebook_text(notebook))
+    for page in sorted(DOCS.glob("evidence/*.md")):
+        _write_if_new(
+            folder / "evidence" / page.name, from_github(page.read_text(encoding="utf-8"))
+        )
+
+
+def move_evidence_links(notebook: NotebookNode, address: str) -> None:
+    """Point a lesson's links to the evidence elsewhere. In `address`, \\1 is the paper's name."""
+    for cell in notebook.cells:
+        cell.source = re.sub(r"\.\./docs/evidence/(\w+)\.md", address, cell.source)
 
 
 def write_homework(folder: Path) -> None:

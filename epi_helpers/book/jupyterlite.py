@@ -9,7 +9,7 @@ from importlib import metadata
 from pathlib import Path
 from urllib.parse import quote
 
-from epi_helpers.book.handouts import lessons
+from epi_helpers.book.handouts import lessons, move_evidence_links
 from epi_helpers.book.pyodide import write_python
 from epi_helpers.verdicts.bundle import papers
 from epi_helpers.verdicts.results import write_files
@@ -66,6 +66,7 @@ def write_lite(folder: Path, solutions: bool, pyodide: Path | None) -> None:
         files = _settings(folder, is_offline=pyodide is not None)
         for file, notebook in lessons(solutions).items():
             notebook.metadata["kernelspec"] = KERNEL
+            move_evidence_links(notebook, r"../results/\1/evidence.html")
             files[f"files/{file}"] = notebook
         # nbformat would split each text into lines, and JupyterLite does not join those of outputs.
         write_files(project, {path: json.dumps(file, indent=1) for path, file in files.items()})

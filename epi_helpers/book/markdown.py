@@ -13,6 +13,7 @@ from pygments.lexers import PythonLexer
 
 from epi_helpers.book.mathml import mathml
 
+FORMULA = re.compile(r"(\$\$[^$]+\$\$|\$[^$]+\$)")
 ON_THE_WEB = ("http://", "https://", "mailto:")
 # A browser would break a line between a formula and the bracket or the comma that touches it.
 PUNCTUATED = re.compile(r'\(?<math [^>]*display="inline">(?:(?!</math>).)*</math>[).,;:?]*')
@@ -29,13 +30,33 @@ class Heading(NamedTuple):
 def with_maths(text: object) -> Markup:
     """A claim's wording, in which only what stands between dollar signs is more than text."""
     page = Markup()
-    for index, piece in enumerate(re.split(r"(\$\$[^$]+\$\$|\$[^$]+\$)", str(text))):
+    for index, piece in enumerate(FORMULA.split(str(text))):
         is_formula = index % 2 == 1
         if is_formula:
             page += mathml(piece, "block" if piece.startswith("$$") else "inline")
         else:
             page += piece  # which Markup escapes
     return Markup("<p>{}</p>").format(page)
+
+
+def for_github(page: str) -> str:
+    """Markdown whose formulas are fenced, or GitHub would read their _ and \\, as Markdown."""
+    pieces = []
+    for index, piece in enumerate(FORMULA.split(page)):
+        formula = " ".join(piece.strip("$").split())
+        if index % 2 == 0:
+            pieces.append(piece)
+        elif piece.startswith("$$"):
+            pieces.append(f"\n\n```math\n{formula}\n```\n\n")
+        else:
+            pieces.append(f"$`{formula}`$")
+    return re.sub(r" *\n\n\s*", "\n\n", "".join(pieces)).strip() + "\n"
+
+
+def from_github(page: str) -> str:
+    """The same Markdown with its formulas between dollar signs again, as Jupyter needs them."""
+    page = re.sub(r"```math\n(.*)\n```", r"$$\1$$", page)
+    return re.sub(r"\$`([^`]*)`\$", r"$\1$", page)
 
 
 def python(code: str) -> Markup:

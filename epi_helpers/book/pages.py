@@ -18,10 +18,12 @@ from epi_helpers.book.findings import STANDINGS, Record
 from epi_helpers.book.mathml import mathml
 from epi_helpers.model.rounding import readable
 from epi_helpers.verdicts.dossier import BASES
+from epi_helpers.verdicts.views import as_plain_markdown
 
 REPORT_TITLE = "Published models, claim by claim"
 INDEX = "index.html"
 EVIDENCE = "evidence.html"
+TEMPLATE_HEADING = "# Your own model\n"
 
 
 class Link(NamedTuple):
@@ -48,10 +50,16 @@ class Place(NamedTuple):
 
     def address_of(self, link: str) -> str | None:
         """Where a notebook's link to a file leads from this page, if anywhere."""
-        path = PurePosixPath(unquote(link.partition("#")[0]))
-        if path.name != EVIDENCE:
-            return self.pages.get(path.name)
-        return self.pages.get(f"{path.parent.name}/{EVIDENCE}", self.evidence)
+        file, _, anchor = link.partition("#")
+        path = PurePosixPath(unquote(file))
+        # The lessons link to docs/evidence/NAME.md, and those of release 1.1.0 to the page itself.
+        if path.match("evidence/*.md"):
+            page = self.pages.get(f"{path.stem}/{EVIDENCE}", self.evidence)
+        elif path.name == EVIDENCE:
+            page = self.pages.get(f"{path.parent.name}/{EVIDENCE}", self.evidence)
+        else:
+            page = self.pages.get(path.name)
+        return f"{page}#{anchor}" if page and anchor else page
 
 
 ALONE = Place()
@@ -77,6 +85,22 @@ def evidence_page(paper: Record, notebook: str, place: Place = ALONE) -> str:
     return _render(EVIDENCE, place, title=title, paper=paper, notebook=spelt(notebook))
 
 
+def evidence_markdown(paper: Record) -> str:
+    """The evidence on a bundled paper as Markdown, with its mathematics as GitHub renders it."""
+    options = _templates().overlay(autoescape=False, trim_blocks=True, cache_size=0)
+    page = options.get_template("evidence.md").render(paper=paper)
+    return markdown.for_github(page)
+
+
+def with_citation(notebook: NotebookNode, paper: Record) -> NotebookNode:
+    """The notebook, headed by its paper's citation if it still has the template's heading."""
+    cells = list(notebook.cells)
+    if paper and cells[0].source.startswith(TEMPLATE_HEADING):
+        heading = f"# {as_plain_markdown(paper['citation'])}\n"
+        cells[0] = NotebookNode(cells[0], source=cells[0].source.replace(TEMPLATE_HEADING, heading))
+    return NotebookNode(notebook, cells=cells)
+
+
 def index_page(place: Place, **contents: object) -> str:
     """The front page, from its `papers`, the `others` that saved no results, and the `lessons`."""
     return _render(INDEX, place, title=REPORT_TITLE, **contents)
@@ -98,7 +122,7 @@ def _templates() -> jinja2.Environment:
     loader = jinja2.PackageLoader("epi_helpers.book")
     environment = jinja2.Environment(loader=loader, autoescape=True)
     environment.filters.update(mathml=mathml, with_maths=markdown.with_maths)
-    environment.filters.update(python=markdown.python, readable=readable)
+    environment.filters.update(python=markdown.python, readable=readable, plain=as_plain_markdown)
     environment.globals.update(code_style=markdown.code_style(), standings=STANDINGS, bases=BASES)
     return environment
 

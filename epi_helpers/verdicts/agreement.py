@@ -70,6 +70,12 @@ def of_day(name: str, printed: float, computed: object) -> Finding:
     return Finding(abs(day - printed) <= DATE_TOLERANCE, printed, round(day), DATE_TOLERANCE)
 
 
+def is_too_lenient(finding: Finding) -> bool:
+    """Whether two days agree though one is over twice the other, as in a model in years."""
+    days = [day for day in (finding.printed, finding.computed) if isinstance(day, int | float)]
+    return finding.agrees and len(days) == 2 and max(days) > 2 * min(days) + 2
+
+
 def of_date(
     name: str, printed: datetime.date, computed: object, start: datetime.date | None
 ) -> Finding:
@@ -88,11 +94,11 @@ def days_from(start: datetime.date | None, name: str, printed: datetime.date) ->
     return (printed - start).days
 
 
-def of_outcome(printed: object, computed: object) -> Finding:
-    """An outcome agrees if we find the same words, or say True of the printed ones."""
+def of_outcome(printed: object, reading: object, computed: object) -> Finding:
+    """An outcome agrees if we find its words, or our `reading` of them, or say True of them."""
     if isinstance(computed, bool | np.bool_):
-        computed = printed if computed else "not so"
-    return Finding(computed == printed, printed, computed)
+        computed = reading if computed else "not so"
+    return Finding(computed in (printed, reading), printed, computed)
 
 
 def of_statement(name: str, printed: object, holds: object) -> Finding:

@@ -4,10 +4,11 @@ import tomllib
 from pathlib import Path
 
 PACKAGE = Path(__file__).resolve().parent.parent
-# A wheel carries the two folders inside the package. A clone has them beside it.
+# A wheel carries these folders inside the package. A clone has them beside it.
 _ROOT = PACKAGE / "bundled" if (PACKAGE / "bundled").is_dir() else PACKAGE.parent
 NOTEBOOKS = _ROOT / "notebooks"
 DATA = _ROOT / "data"
+DOCS = _ROOT / "docs"
 
 
 def papers() -> dict[str, Path]:

@@ -25,6 +25,7 @@ FIELDS = (
     "rests_on",
     "cause",
     "typeset",
+    "reading",
     "optional",
 )
 INPUTS = ("rates", "initial")

@@ -15,6 +15,7 @@ from epi_helpers.model.validation import Values, named
 
 PRINTED = "printed"
 OUR_INPUTS = "our inputs"
+BY_ROUNDING = "The rounding of the printed inputs could explain this"
 NOT_MATCHED = "not matched by our inputs"
 
 Basis = Literal["proved", "computed", "fitted"]
@@ -62,6 +63,8 @@ class Dossier:
         self.causes = {name: _read_cause(name, cause) for name, cause in (causes or {}).items()}
         self.further: dict[str, FurtherResult] = {}
         self.tables: dict[str, pd.DataFrame] = {}
+        # What holds in the paper, and what its authors concluded.
+        self.account: dict[str, str] = {}
         # How the model or the inputs that are being judged depart from the paper's, if they do.
         self.edited = ""
 
@@ -89,10 +92,19 @@ class Dossier:
         findings = []
         for name in order:
             claims = by_cause[name]
-            described = self.causes.get(name, {"title": name, "explanation": ""})
-            ids = [claim["id"] for claim in claims]
-            findings.append({"cause": name, **described, "claims": ids})
-        return findings
+            finding = {"cause": name, "title": name, "explanation": "", "misprint": False}
+            finding |= self.causes.get(name, {})
+            finding["claims"] = [claim["id"] for claim in claims]
+            finding["rounding"] = all(claim.get("rounding") for claim in claims)
+            findings.append(finding)
+        return sorted(findings, key=lambda finding: finding["misprint"])
+
+
+def title_with_rounding(finding: Mapping[str, Any]) -> str:
+    """A finding's title, which says first if rounding could explain it."""
+    if finding.get("rounding") and "round" not in finding["title"].lower():
+        return f"{BY_ROUNDING}: {finding['title']}"
+    return finding["title"]
 
 
 def counts_against(record: Mapping[str, Any]) -> bool:
@@ -107,8 +119,12 @@ def standing(record: Mapping[str, Any]) -> str:
     return record["verdict"]
 
 
-def _read_cause(name: str, given: Values) -> dict[str, str]:
-    cause = named(given, ("title", "explanation"), f"field of cause {name}")
+def _read_cause(name: str, given: Values) -> dict[str, Any]:
+    cause = named(given, ("title", "explanation", "misprint"), f"field of cause {name}")
     if "title" not in cause:
         raise ValueError(f"The cause {name} needs a title.")
-    return {"title": str(cause["title"]), "explanation": str(cause.get("explanation", ""))}
+    return {
+        "title": str(cause["title"]),
+        "explanation": str(cause.get("explanation", "")),
+        "misprint": cause.get("misprint") is True,
+    }

@@ -32,7 +32,7 @@ def describe_edits(
     if name is None:
         return ""
     printed = read_inputs(DATA / name)
-    edits = [f"d{one}/dt" for one in _edited_equations(DATA / name / "equations.toml", model)]
+    edits = [f"d{one}/dt" for one in edited_equations(DATA / name, model)]
     edits += _edited_values(printed["parameters"], params)
     edits += [f"{one} on day 0" for one in _edited_values(printed["initial"], initial)]
     for scenario, changes in printed["scenarios"].items():
@@ -52,11 +52,11 @@ def is_same_number(one: Any, other: Any) -> bool:
 
 
 @functools.lru_cache(maxsize=16)
-def _edited_equations(path: Path, model: Model) -> tuple[str, ...]:
+def edited_equations(folder: Path, model: Model) -> tuple[str, ...]:
     """The compartments whose equation is new, gone, or other than the paper's."""
-    if not path.exists():
+    if not (folder / "equations.toml").exists():
         return ()
-    system = read_toml(path)
+    system = read_toml(folder / "equations.toml")
     edited = []
     for name in dict.fromkeys([*system["equations"], *model.compartments]):
         if name in system["equations"] and name in model.compartments:

@@ -79,11 +79,13 @@ def written_out(formula: Formula, shorthand: Mapping[str, str]) -> sp.Matrix:
 def compare(printed: sp.Matrix, derived: sp.Matrix, at: Values) -> Comparison:
     """Look for a counterexample, first at the values `at`. Failing that, prove the two equal.
 
-    Rows or columns that one side lacks count as zeros.
+    Only what is printed is judged. Rows or columns that the derived one lacks count as zeros.
     """
+    printed = _spelt_like(derived, printed)
+    if len(printed) > 1:
+        derived = derived[: printed.rows, : printed.cols]
     shape = max(printed.rows, derived.rows), max(printed.cols, derived.cols)
-    printed = _padded(_spelt_like(derived, printed), shape)
-    derived = _padded(derived, shape)
+    printed, derived = _padded(printed, shape), _padded(derived, shape)
     symbols = sorted(printed.free_symbols | derived.free_symbols, key=str)
 
     for point in _trial_points(symbols, at):

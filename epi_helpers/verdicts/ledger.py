@@ -38,10 +38,13 @@ from epi_helpers.verdicts.dossier import (
     PRINTED,
     Dossier,
     Evidence,
+    counts_against,
     standing,
+    title_with_rounding,
 )
 from epi_helpers.verdicts.formulas import Comparison, Formula
 from epi_helpers.verdicts.readings import read_off
+from epi_helpers.verdicts.rounded_inputs import allow_for_rounding
 
 VERDICTS = {
     "reproduced": "follows from what the paper prints, with nothing fitted to it",
@@ -92,6 +95,7 @@ class Ledger:
         - ``rests_on``: "printed" or "our inputs", where `printed_inputs` would mislead.
         - ``cause``: the slip that a mismatch comes from, so that one slip is counted once.
         - ``typeset``: its statement for the page of evidence, with mathematics between $ signs.
+        - ``reading``: our own words for a printed outcome, which `judge` accepts too.
         - ``optional``: True if it may be left without a verdict.
     printed_inputs : list of str, optional
         Which of "rates" and "initial" the paper prints in full. A claim that rests on any other
@@ -103,6 +107,7 @@ class Ledger:
         before it.
     causes : dict, optional
         ``{cause: {"title": ..., "explanation": ...}}``, to describe the slips in `findings`.
+        Add ``"misprint": True`` to one that changes no result, and it is listed last.
 
     Attributes
     ----------
@@ -136,7 +141,9 @@ class Ledger:
         self.claims = {name: read_claim(name, claim) for name, claim in claims.items()}
         self._printed_inputs = set(named(dict.fromkeys(printed_inputs), INPUTS, "input"))
         self._start_date = None if start_date is None else pd.Timestamp(start_date).date()
-        self._shorthand = dict(shorthand or {})
+        self.shorthand = dict(shorthand or {})
+        # `Paper` fills this in, so that the digits of an input given as text are known.
+        self.written: dict[tuple[str, float], str] = {}
         self._records: dict[str, dict[str, Any]] = {}
         for name, claim in self.claims.items():
             if "unchecked" in claim:
@@ -181,6 +188,13 @@ class Ledger:
         if claim["kind"] == "r0":
             return self._judge_r0(name, computed, note)
         finding = self._finding(name, claim, computed)
+        if claim["kind"] in DATE_KINDS and agreement.is_too_lenient(finding):
+            remark = (
+                f"{finding.printed} and {finding.computed} agree only by the tolerance of 14 days. "
+                "If the model's unit of time is not the day, that means nothing."
+            )
+            doubt(f"{name}: {remark}")
+            note = f"{note} {remark}".strip()
         return self._record(name, finding, note)
 
     @public
@@ -193,6 +207,12 @@ class Ledger:
         An R0 in another of the model's usual conventions agrees, with a note. A curve that never
         falls matches no date of a peak, and one that is still rising matches no height. A claim
         that the run cannot settle, for instance because it stops too early, is "unchecked".
+
+        Before a number is held against the paper, each input is moved by half a unit in its last
+        digit. If that explains the miss with inputs of three or more figures, which are plainly
+        rounded, the number agrees, with a note. If it takes a shorter one, which may be exact, the
+        number still differs, but its note and its finding say first that rounding could explain it.
+        An input written as a fraction, such as "1/2", is exact.
 
         Parameters
         ----------
@@ -223,6 +243,10 @@ class Ledger:
                 self._question_compartment(name)
             elif claim["kind"] in CURVE_KINDS:
                 self._judge_curve_of(name, run)
+            else:
+                continue
+            if name in self._records and counts_against(self._records[name]):
+                self._allow_for_rounding(name, run)
 
     @public
     def compare(
@@ -240,7 +264,7 @@ class Ledger:
             The id of the claim.
         derived : str, SymPy expression, matrix or list
             The formula that follows from the model. A list is a column, and a list of lists is
-            a matrix. Rows or columns that one side lacks count as zeros.
+            a matrix. Only the rows and columns that the paper prints are judged.
         at : dict, optional
             Values to try first, so that a counterexample uses realistic numbers.
         model : Model, optional
@@ -263,8 +287,8 @@ class Ledger:
         """
         printed = self._claim(name)["printed"]
         comparison = formulas.compare(
-            formulas.written_out(printed, self._shorthand),
-            formulas.written_out(derived, self._shorthand),
+            formulas.written_out(printed, self.shorthand),
+            formulas.written_out(derived, self.shorthand),
             at or {},
         )
         if comparison.counterexample:
@@ -274,7 +298,10 @@ class Ledger:
         ours = formulas.plain(formulas.as_matrix(derived))
         finding = Finding(not comparison.counterexample, str(theirs), str(ours))
         note = comparison.counterexample or comparison.convention
-        self._record(name, finding, note)
+        if len(comparison.derived) < len(formulas.as_matrix(derived)):
+            rows, columns = comparison.derived.shape
+            note += f" Only the first {rows} by {columns} entries are printed, and only they count."
+        self._record(name, finding, note.strip())
         self._records[name]["basis"] = "computed" if comparison.convention else "proved"
         self._records[name]["latex"] = [latex(theirs), latex(ours)]
         return comparison
@@ -366,7 +393,7 @@ class Ledger:
         beta/(gamma + mu)
         """
         printed = self._claim(name)["printed"]
-        return formulas.plain(formulas.written_out(printed, self._shorthand | shorthand))
+        return formulas.plain(formulas.written_out(printed, self.shorthand | shorthand))
 
     @public
     def quote(self, name: str) -> Shown:
@@ -389,7 +416,7 @@ class Ledger:
         >>> eh.Ledger(claims, shorthand={"D": "1/gamma"}).quote("R0")
         Equation (4), as printed: D*beta, where D = 1/gamma
         """
-        return views.quotation(name, self._claim(name), self._shorthand)
+        return views.quotation(name, self._claim(name), self.shorthand)
 
     # Reading the verdicts. These are copies, so editing one cannot change the ledger.
 
@@ -577,7 +604,7 @@ class Ledger:
         """
         rows = []
         for found in self.dossier.findings(self.records()):
-            rows.append([found["cause"], found["title"], len(found["claims"])])
+            rows.append([found["cause"], title_with_rounding(found), len(found["claims"])])
         return pd.DataFrame(rows, columns=["cause", "finding", "claims"]).set_index("cause")
 
     # The steps of judging.
@@ -633,14 +660,29 @@ class Ledger:
     def _judge_curve_of(self, name: str, run: Run) -> None:
         """Judge a peak or an end on a run."""
         claim = self.claims[name]
-        printed = claim["printed"]
-        if isinstance(printed, datetime.date):
-            printed = agreement.days_from(self._start_date, name, printed)
-        reading = read_off(run, claim["compartment"], claim["kind"], printed)
+        reading = read_off(run, claim["compartment"], claim["kind"], self._printed_number(name))
         if reading.undecided:
             self.leave_unchecked(name, reading.note)
         else:
             self.judge(name, reading.value, reading.note)
+
+    def _printed_number(self, name: str) -> float:
+        """What a claim prints, with a calendar date as a day of the run."""
+        printed = self.claims[name]["printed"]
+        if isinstance(printed, datetime.date):
+            return agreement.days_from(self._start_date, name, printed)
+        return number(name, printed)
+
+    def _allow_for_rounding(self, name: str, run: Run) -> None:
+        """See what the rounding of the inputs allows, before a number counts against the paper."""
+        claim, record = self.claims[name], self._records[name]
+        printed, tolerance = self._printed_number(name), record["tolerance"]
+        agrees, note = allow_for_rounding(
+            run, self.written, claim["kind"], claim.get("compartment", ""), printed, tolerance
+        )
+        if note:
+            record |= {"note": f"{note} {record['note']}".strip(), "rounding": True}
+            record |= _weighed(name, claim, agrees, PRINTED, claim.get("cause"))
 
     def _question_compartment(self, name: str) -> None:
         """Warn of a claim that names no curve, unless it seems meant to be judged by hand.
@@ -680,7 +722,7 @@ class Ledger:
         if kind in DATE_KINDS:
             return agreement.of_day(name, printed, computed)
         if kind == "outcome":
-            return agreement.of_outcome(printed, computed)
+            return agreement.of_outcome(printed, claim.get("reading", printed), computed)
         return agreement.of_statement(name, printed, computed)
 
     def _record(self, name: str, finding: Finding, note: str, *, needs_counts: bool = False) -> str:

@@ -12,7 +12,7 @@ from epi_helpers.cases.read_cases import read_cases
 from epi_helpers.model.errors import doubt, public
 from epi_helpers.model.model import Model
 from epi_helpers.model.rounding import readable
-from epi_helpers.model.validation import Values, named, number, spelling_in, unknown
+from epi_helpers.model.validation import Values, canonical, named, number, spelling_in, unknown
 from epi_helpers.verdicts import results, sizes, views
 from epi_helpers.verdicts.bundle import DATA, papers, sample_cases
 from epi_helpers.verdicts.edits import describe_edits, is_same_number
@@ -181,6 +181,12 @@ class Paper:
             shorthand=claims.get("shorthand"),
             causes=claims.get("causes"),
         )
+        entries = {**inputs["parameters"], **inputs["initial"]}
+        values = {name: entry.get("value") for name, entry in entries.items()}
+        for written in (values, *self.scenarios.values()):
+            for name, text in written.items():
+                if isinstance(text, str):
+                    self.ledger.written[canonical(name), number(name, text, signed=True)] = text
 
     @public
     def read(self, file: str) -> pd.DataFrame:
@@ -539,6 +545,7 @@ class Paper:
             "claims": self.ledger.records(),
             "findings": self.ledger.dossier.findings(self.ledger.records()),
             "further_results": self.ledger.dossier.further_results(),
+            "account": self.ledger.dossier.account,
             "edited": self.ledger.dossier.edited,
         }
 

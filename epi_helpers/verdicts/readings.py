@@ -26,6 +26,9 @@ def read_off(run: Run, compartment: str, kind: str, printed: float | str) -> Rea
         if why_none:
             advice = "Judge this claim by hand, with end_day(curve, below=...)."
             return Reading(None, f"{why_none} {advice}", undecided=True)
+        if day is None and curve.index[-1] < float(printed) + DATE_TOLERANCE:
+            note = f"The run stops on day {curve.index[-1]:g}, too soon to tell. Give it more days."
+            return Reading(None, note, undecided=True)
         return Reading(day)
 
     top = highest_point(curve)

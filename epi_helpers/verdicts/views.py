@@ -28,7 +28,7 @@ def quotation(name: str, claim: Claim, shorthand: Mapping[str, str]) -> Shown:
     # A formula with an equals sign is a statement, which was never meant to be parsed.
     if claim["kind"] != "formula" or "=" in str(claim["printed"]):
         text = readable(claim["printed"])
-        body = claim.get("typeset", _as_plain_markdown(text))
+        body = claim.get("typeset", as_plain_markdown(text))
     else:
         formula = formulas.plain(formulas.as_matrix(claim["printed"]))
         text = str(formula)
@@ -38,7 +38,7 @@ def quotation(name: str, claim: Claim, shorthand: Mapping[str, str]) -> Shown:
             text += ", where " + ", ".join(f"{short} = {long}" for short, long in used.items())
             typeset = [f"${latex(short)} = {latex(long)}$" for short, long in used.items()]
             body += f"\n\nHere {', '.join(typeset)}."
-    markdown = f"**{_as_plain_markdown(heading)}**\n\n{body}"
+    markdown = f"**{as_plain_markdown(heading)}**\n\n{body}"
     return Shown(f"{heading} {text}", {"text/markdown": markdown})
 
 
@@ -51,7 +51,7 @@ def reasons(record: Mapping[str, Any]) -> Shown:
             # Such a link leads to another part of the page of evidence, which is not here.
             argued.append(re.sub(r"\[([^\]]+)\]\(#[^)]+\)", r"\1", record[key]))
     text = " ".join([heading, *argued, record["note"]]).strip()
-    paragraphs = [f"**{_as_plain_markdown(heading)}**", *argued, _as_plain_markdown(record["note"])]
+    paragraphs = [f"**{as_plain_markdown(heading)}**", *argued, as_plain_markdown(record["note"])]
     return Shown(text, {"text/markdown": "\n\n".join(paragraphs).strip()})
 
 
@@ -129,7 +129,7 @@ def _shorthand_in(formula: sp.Basic, shorthand: Mapping[str, str]) -> dict[sp.Sy
     return dict(reversed(used.items()))
 
 
-def _as_plain_markdown(text: str) -> str:
+def as_plain_markdown(text: str) -> str:
     """Text that Markdown will show as it is."""
     one_line = " ".join(text.split())
     escaped = re.sub(r"([\\`*_\[\]<>$&~]|:(?=//))", r"\\\1", one_line)

@@ -9,21 +9,13 @@ from scipy.integrate import quad, solve_ivp
 
 import epi_helpers as eh
 from epi_helpers.audits import oumarou_bisso as checks
-from epi_helpers.audits.auditor import Auditor
-from epi_helpers.audits.oumarou_bisso import (
-    endemic_formulas,
-    forecasts,
-    hurwitz,
-    jacobians,
-    population,
-    repair,
-    reproduction_number,
-    search,
-    shares,
-    theorems,
-)
-from epi_helpers.audits.oumarou_bisso.system import EXAMPLE, repaired
+from epi_helpers.audits import oumarou_bisso_fits as search
+from epi_helpers.audits.auditor import NO_PROOF, Auditor
+from epi_helpers.audits.oumarou_bisso import EXAMPLE
+from epi_helpers.audits.oumarou_bisso_system import repaired
+from epi_helpers.audits.proofs import shares_of
 
+NAME = "oumarou_bisso"
 FLOWS = {
     ("S", "E"): "beta*S*(I + I_a + I_s + I_d)/N",
     ("E", "I"): "alpha*E",
@@ -50,18 +42,18 @@ MODEL = model_with()
 
 def run(*functions, model=MODEL, printed=None):
     """The ledger after these checks alone, with some printed claims replaced."""
-    auditor = Auditor(eh.Paper("oumarou_bisso"), model)
+    auditor = Auditor(NAME, eh.Paper(NAME), model)
     for name, text in (printed or {}).items():
         auditor.ledger.claims[name]["printed"] = text
     for function in functions:
-        function(auditor)
+        auditor.run(function)
     return auditor.ledger
 
 
 def judged(*functions, **options):
     """The rows of the claims that these checks judge."""
     table = run(*functions, **options).table("outcome", "formula", "theorem")
-    return table.drop(["deaths", "niger-r0"])
+    return table[~table["note"].str.endswith(NO_PROOF)].drop(["deaths", "niger-r0"])
 
 
 def verdicts(*functions, **options):
@@ -94,17 +86,16 @@ def ledger():
     return eh.audit(eh.Paper("oumarou_bisso"), MODEL)
 
 
-def test_the_slips_have_five_causes(ledger):
+def test_the_slips_have_four_causes(ledger):
     assert ledger.findings()["claims"].to_dict() == {
         "no-births": 15,
         "quintic": 4,
         "too-few-minors": 2,
-        "six-compartments": 3,
         "sign-in-5": 1,
     }
-    assert ledger.score().loc["all"].tolist() == [19, 60, 0, 25, 2, 13]
+    assert ledger.score().loc["all"].tolist() == [22, 60, 0, 22, 2, 13]
     assert all(r["argument"] for r in ledger.records() if r["verdict"] != OPEN)
-    assert len(ledger.dossier.further) == 8
+    assert len(ledger.dossier.further) == 9
 
 
 @pytest.mark.parametrize(
@@ -114,24 +105,24 @@ def test_the_slips_have_five_causes(ledger):
         ({BIRTHS: "2*mu*N + mu_1*I_d"}, None, [FAILS, FAILS, FAILS, FAILS]),
         ({BIRTHS: "mu*N"}, None, [HOLDS, HOLDS, FAILS, FAILS]),
         ({BIRTHS: "mu*N + mu_1*I_d"}, None, [HOLDS, HOLDS, HOLDS, OPEN]),
-        ({BIRTHS: "mu*N"}, {"N": 1000}, [HOLDS, HOLDS, HOLDS, OPEN]),
+        ({BIRTHS: "mu*N"}, {"N": 1000}, [HOLDS, HOLDS, HOLDS, HOLDS]),
         ({BIRTHS: "mu*N", ("R", "S"): None}, {"N": 1}, [HOLDS, HOLDS, HOLDS, HOLDS]),
     ],
 )
 def test_each_theorem_has_its_own_test(changes, where, expected):
-    four = [theorems.disease_free, theorems.theorem_1, theorems.theorem_2, theorems.theorem_3]
-    found = verdicts(*four, model=model_with(changes, where=where))
-    assert list(found.values()) == expected
+    table = run(checks.disease_free, checks.endemic, model=model_with(changes, where=where)).table()
+    four = ["disease-free", "theorem-1", "theorem-2", "theorem-3"]
+    assert table.loc[four, "verdict"].tolist() == expected
 
 
 def test_a_population_that_grows_is_not_blamed_on_missing_births():
-    table = judged(theorems.disease_free, model=model_with({BIRTHS: "2*mu*N + mu_1*I_d"}))
+    table = judged(checks.disease_free, model=model_with({BIRTHS: "2*mu*N + mu_1*I_d"}))
     assert table.loc["disease-free", "cause"] != "no-births"
 
 
 def test_the_shares_are_not_at_rest_if_susceptibles_are_vaccinated():
     model = model_with({("S", "R"): "psi*S"})
-    assert verdicts(shares.disease_free_shares, model=model) == {"disease-free-shares": FAILS}
+    assert verdicts(checks.disease_free_shares, model=model) == {"disease-free-shares": FAILS}
 
 
 def test_the_infected_share_persists_only_with_waning(ledger):
@@ -140,23 +131,22 @@ def test_the_infected_share_persists_only_with_waning(ledger):
     record = next(r for r in ledger.records() if r["id"] == "persistence")
     assert f"{end[1:6].sum() / end.sum():.3f} in scenario i " in record["follows"]
     lasting = model_with({("R", "S"): None, ("R", None): "psi*R"})
-    assert verdicts(shares.persistence, model=lasting) == {"persistence": "differs"}
+    assert verdicts(checks.persistence, model=lasting) == {"persistence": "differs"}
 
 
 def test_the_steps_to_r0_fail_on_other_models():
-    both = [reproduction_number.flows, reproduction_number.matrices]
     changes = {("S", "E"): "2*beta*S*(I + I_a + I_s + I_d)/N", ("I_a", "R"): "2*gamma*I_a"}
-    found = verdicts(*both, model=model_with(changes))
+    found = verdicts(checks.reproduction_number, model=model_with(changes))
     assert found.pop("equation-8") == HOLDS
     assert set(found.values()) == {FAILS} and len(found) == 11
     direct = model_with({("S", "I"): "beta*S*(I + I_a + I_s + I_d)/N"})
-    assert verdicts(reproduction_number.matrices, model=direct)["equation-8"] == FAILS
+    assert verdicts(checks.reproduction_number, model=direct)["equation-8"] == FAILS
 
 
 def test_equation_5_holds_with_its_sign_mended(ledger):
     rows = list(ledger.claims["equation-5"]["printed"])
     rows[1] = "k_I*I - alpha*E"
-    assert verdicts(reproduction_number.flows, printed={"equation-5": rows})["equation-5"] == HOLDS
+    assert verdicts(checks.reproduction_number, printed={"equation-5": rows})["equation-5"] == HOLDS
 
 
 def test_the_jacobians_hold_with_the_recovered_put_in(ledger):
@@ -165,9 +155,33 @@ def test_the_jacobians_hold_with_the_recovered_put_in(ledger):
         rows = [[*row, "0"] for row in ledger.claims[name]["printed"]]
         rows[0][6] = "psi"
         printed[name] = [*rows, ["0", "0", "0", "gamma", "theta_1", "theta_d", "-mu - psi"]]
-    found = verdicts(jacobians.matrices, jacobians.polynomials, printed=printed)
+    found = verdicts(checks.jacobians, printed=printed)
     assert [found[name] for name in printed] == [HOLDS] * 3
     assert found["equation-31"] == FAILS
+
+
+def test_a_jacobian_is_judged_by_its_printed_entries_alone(ledger):
+    names = ["equation-15", "equation-16", "equation-30"]
+    assert set(ledger.table().loc[names, "verdict"]) == {HOLDS}
+    table = judged(checks.jacobians, model=model_with({("I_a", "R"): "2*gamma*I_a"}))
+    assert set(table.loc[names, "verdict"]) == {FAILS}
+    assert "entry (4, 4)" in table.loc["equation-16", "note"]
+
+
+@pytest.mark.parametrize(("rates", "count"), [(checks.THREE_STATES, 3), (checks.CYCLING, 1)])
+def test_the_counterexamples_in_shares_are_equilibria_of_the_printed_system(rates, count):
+    def of_shares(shares):
+        change = slopes(0, shares, rates)
+        return (change - shares * change.sum())[1:]
+
+    states = shares_of(MODEL, checks.BETA).steady(rates, checks.I_d)
+    assert len(states) == count
+    for found, eigenvalue in states:
+        state = np.array([float(found[x]) for x in checks.STATES])
+        assert of_shares(state) == pytest.approx(0, abs=1e-12)
+        nudges = 1e-6 * (np.eye(7)[1:] - np.eye(7)[0])
+        jacobian = [(of_shares(state + h) - of_shares(state - h)) / 2e-6 for h in nudges]
+        assert np.linalg.eigvals(jacobian).real.max() == pytest.approx(eigenvalue.real, rel=1e-4)
 
 
 def test_the_quintic_holds_with_its_terms_in_beta_mended(ledger):
@@ -181,11 +195,11 @@ def test_the_quintic_holds_with_its_terms_in_beta_mended(ledger):
     for number, term in terms.items():
         rest = ledger.claims[f"equation-{number}"]["printed"].replace("beta", "0")
         printed[f"equation-{number}"] = f"{rest} - alpha*beta*({term})"
-    assert set(verdicts(jacobians.disease_free_coefficients, printed=printed).values()) == {HOLDS}
+    assert set(verdicts(checks.quintic, printed=printed).values()) == {HOLDS}
 
 
 def test_what_holds_as_printed_fails_with_twice_the_deaths():
-    three = [jacobians.polynomials, jacobians.disease_free_coefficients, endemic_formulas.shares]
+    three = [checks.jacobians, checks.quintic, checks.endemic_formulas]
     found = judged(*three, model=model_with(mortality="2*mu"))
     table = found.loc[["equation-17", "equation-18", "equation-24"]]
     assert set(table["verdict"]) == {FAILS}
@@ -200,14 +214,7 @@ def test_the_endemic_formulas_hold_with_the_missing_factor(ledger):
     for number in range(32, 38):
         text = ledger.claims[f"equation-{number}"]["printed"]
         printed[f"equation-{number}"] = text.replace("X", "(1 - R_0)*X")
-    auditor = Auditor(eh.Paper("oumarou_bisso"), MODEL)
-    # With B and R_0 as symbols in the ledger, SymPy proves the two sides equal far sooner.
-    auditor.ledger._shorthand |= {"B": "B", "R_0": "R_0", "X": "X"}
-    for name, text in printed.items():
-        auditor.ledger.claims[name]["printed"] = text
-    endemic_formulas.shares(auditor)
-    endemic_formulas.coefficients(auditor)
-    assert set(auditor.ledger.table("formula")["verdict"]) == {HOLDS}
+    assert set(verdicts(checks.endemic_formulas, printed=printed).values()) == {HOLDS}
 
 
 def test_the_verdicts_on_the_minors_follow_the_claims():
@@ -217,25 +224,25 @@ def test_the_verdicts_on_the_minors_follow_the_claims():
         "three-minors": "H1 to H5 > 0 imply stability, and R0 > 1 makes H5 negative",
         "four-minors": "H1 to H5 > 0 imply that a sextic with positive coefficients is stable",
     }
-    found = verdicts(hurwitz.minors, hurwitz.three_minors, hurwitz.four_minors, printed=printed)
-    assert [found[name] for name in printed] == [FAILS, FAILS, OPEN, HOLDS]
+    found = verdicts(checks.minors, checks.three_minors, checks.four_minors, printed=printed)
+    assert [found.get(name, OPEN) for name in printed] == [FAILS, FAILS, OPEN, HOLDS]
 
 
 @pytest.mark.parametrize("power", [3, 4])
 def test_the_hurwitz_counterexamples_have_positive_coefficients_and_a_growing_root(power):
-    coefficients = sp.Poly((hurwitz.x + 1) ** power * hurwitz.GROWING_PAIR).all_coeffs()
+    coefficients = sp.Poly((checks.x + 1) ** power * checks.GROWING_PAIR).all_coeffs()
     assert min(coefficients) > 0
     assert np.roots(np.array(coefficients, float)).real.max() == pytest.approx(0.005)
 
 
 def test_another_count_of_cases_would_differ():
-    found = verdicts(forecasts.reported_cases, printed={"date-of-713": "913 cases"})
+    found = verdicts(checks.reported_cases, printed={"date-of-713": "913 cases"})
     assert found == {"date-of-713": "differs"}
 
 
 def test_the_repaired_endemic_state_is_where_an_independent_solver_ends():
-    system = repaired(Auditor(eh.Paper("oumarou_bisso"), MODEL))
-    state = [float(system.long(x).subs(EXAMPLE)) for x in system.endemic.state.values()]
+    system = repaired(MODEL)
+    state = [float(system.in_full(x).subs(EXAMPLE)) for x in system.endemic.values()]
     end = solved([0.99, 0.01, 0, 0, 0, 0, 0], 5000, EXAMPLE, EXAMPLE["mu"], 1)[:, -1]
     assert state == pytest.approx(end, rel=1e-5)
 
@@ -243,8 +250,8 @@ def test_the_repaired_endemic_state_is_where_an_independent_solver_ends():
 def test_no_proof_is_reported_where_its_identity_fails():
     # The recovered are infected again, which can keep the disease going below the threshold.
     model = model_with({("R", "E"): "5*beta*R*(I + I_a + I_s + I_d)/N"})
-    proofs = [repair.outbreaks_end, repair.endemic_without_waning, repair.bifurcation]
-    assert run(*proofs, population.bound, model=model).dossier.further == {}
+    proofs = [checks.repaired_theorems]
+    assert run(*proofs, checks.population_bound, model=model).dossier.further == {}
 
 
 def test_the_population_bound_is_the_integral_that_it_says(ledger):
@@ -262,9 +269,7 @@ def test_simulated_epidemics_obey_the_population_bound(seed):
     r0 = eh.r0(MODEL, rates)
     day = np.argmax(r0 * curves[0] < curves.sum(axis=0))
     early, peak = small[2:6].max(axis=1).sum(), curves[2:6].max(axis=1).sum()
-    assert curves[:, day].sum() <= population.largest_population(
-        rates["beta"], r0, early, peak, day
-    )
+    assert curves[:, day].sum() <= checks.largest_population(rates["beta"], r0, early, peak, day)
 
 
 def test_the_stored_inputs_are_the_optimum_of_the_search():
@@ -300,7 +305,7 @@ def test_a_refit_writes_both_tables(monkeypatch):
     monkeypatch.setattr(
         search, "RANGES", {name: search.RANGES[name] for name in ("E", "I", "start")}
     )
-    search.recover_inputs(Auditor(paper, MODEL, refit=True))
+    search.recover_inputs(Auditor(NAME, paper, MODEL, refit=True))
     tables = paper.ledger.dossier.tables
     assert tables["fits.csv"]["E"].tolist() == pytest.approx([stored["E"]], rel=0.01)
     assert tables["profiles.csv"].index.tolist() == ["E", "E", "I", "I", "start", "start"]

@@ -7,16 +7,13 @@ from epi_helpers.audits import proofs
 S, I, R, beta, gamma, mu, c = sp.symbols("S I R beta gamma mu c")
 
 
-def test_the_coefficients_of_sir_with_reinforced_contact():
-    equations = {
-        S: mu - beta * S * I * (1 + c * I) - mu * S,
-        I: beta * S * I * (1 + c * I) - (gamma + mu) * I,
-        R: gamma * I - mu * R,
-    }
-    found = proofs.centre_manifold(equations, {S: sp.S.One, I: sp.S.Zero, R: sp.S.Zero}, [I], beta)
-    # By hand: w = (-(gamma + mu)/mu, 1, gamma/mu), and a = 2 beta (w_S + c).
-    assert (found.critical, found.b) == (gamma + mu, 1)
-    assert proofs.is_zero(found.a - 2 * (gamma + mu) * (c - (gamma + mu) / mu))
+def test_the_coefficients_of_sir_with_births_and_deaths():
+    flows = [(None, "S", "mu*N"), ("S", "I", "beta*S*I/N"), ("I", "R", "gamma*I")]
+    shares = proofs.Shares(eh.Model(flows, ["I"], mortality="mu"), beta)
+    found = shares.bifurcation({"gamma": 0.25, "mu": 0.05})
+    # By hand: w = (1, gamma/mu), and a = -2 beta (1 + gamma/mu) at beta = gamma + mu.
+    assert (found["critical"], found["w"], found["b"]) == (sp.Rational(3, 10), [1, 5], 1)
+    assert found["a"] == sp.Rational(-18, 5)
 
 
 def test_a_flow_that_drains_an_empty_compartment_is_noticed():

@@ -7,20 +7,11 @@ import numpy as np
 import pytest
 import sympy as sp
 from scipy.integrate import solve_ivp
+from sympy.parsing.sympy_parser import parse_expr
 
 import epi_helpers as eh
+from epi_helpers.audits import some_et_al as checks
 from epi_helpers.audits.auditor import Auditor
-from epi_helpers.audits.proofs import exact
-from epi_helpers.audits.some_et_al import (
-    branch,
-    endemic,
-    figures,
-    formulas,
-    region,
-    shares,
-    stability,
-    threshold,
-)
 
 TABLE = eh.Paper("some_et_al").params
 FLOWS = {
@@ -59,9 +50,13 @@ CHANGES = {
 }
 
 
+def auditor_of(model=MODEL, paper=None):
+    return Auditor("some_et_al", paper or eh.Paper("some_et_al"), model)
+
+
 def checked(check, model=MODEL, paper=None):
-    auditor = Auditor(paper or eh.Paper("some_et_al"), model)
-    check(auditor)
+    auditor = auditor_of(model, paper)
+    auditor.run(check)
     return auditor.ledger
 
 
@@ -114,14 +109,14 @@ def test_the_mismatches_are_told_by_cause(ledger):
     found = {one["cause"]: one["claims"] for one in ledger.dossier.findings(ledger.records())}
     captions = [f"r0-{figure}{panel}" for figure in "23" for panel in "abcd"]
     assert found == {
-        "captions": [*captions, "outcome-3a"],
+        "captions": captions,
         "large-outbreaks": ["theorem-3-3"],
         "waning-left-out": ["equation-11", "uninfected-eigenvalues"],
         "signs-of-transitions": ["vector-V", "matrix-V"],
         "wrong-matrix-named": ["spectral-abscissa"],
         "missing-zero": ["equation-6"],
     }
-    assert ledger.score().loc["all"].tolist() == [19, 0, 9, 7, 1]
+    assert ledger.score().loc["all"].tolist() == [19, 0, 8, 7, 1, 1]
 
 
 def test_every_verdict_has_an_argument_and_every_theorem_is_typeset(ledger):
@@ -133,21 +128,21 @@ def test_every_verdict_has_an_argument_and_every_theorem_is_typeset(ledger):
 @pytest.mark.parametrize(
     ("check", "name", "change", "becomes"),
     [
-        (region.existence, "proposition-3-1", "square root", "unchecked"),
-        (region.invariance, "theorem-3-1", "more births", "corrected"),
-        (region.invariance, "theorem-3-1", "steady cure", "corrected"),
-        (region.logistic_bound, "logistic-bound", "crowding helps", "corrected"),
-        (region.single_free_state, "theorem-3-2", "no growth", "corrected"),
-        (region.single_free_state, "theorem-3-2", "two capacities", "corrected"),
-        (formulas.new_infections, "vector-F", "isolation", "corrected"),
-        (formulas.new_infections, "matrix-F", "isolation", "corrected"),
-        (formulas.next_generation, "equation-7", "faster cure", "corrected"),
-        (formulas.next_generation, "equation-9", "faster cure", "corrected"),
-        (stability.local_stability, "theorem-3-4", "crowding helps", "corrected"),
-        (threshold.disappearance, "theorem-3-3", "nobody dies of it", "reproduced"),
-        (threshold.persistence, "theorem-3-3-persistence", "mass action", "unchecked"),
-        (endemic.bifurcation, "bifurcation", "pairs infect", "unchecked"),
-        (figures.outcomes, "outcome-3b", "faster cure", "differs"),
+        (checks.invariance, "proposition-3-1", "square root", "unchecked"),
+        (checks.invariance, "theorem-3-1", "more births", "corrected"),
+        (checks.invariance, "theorem-3-1", "steady cure", "corrected"),
+        (checks.logistic_bound, "logistic-bound", "crowding helps", "corrected"),
+        (checks.single_free_state, "theorem-3-2", "no growth", "corrected"),
+        (checks.single_free_state, "theorem-3-2", "two capacities", "corrected"),
+        (checks.formulas, "vector-F", "isolation", "corrected"),
+        (checks.formulas, "matrix-F", "isolation", "corrected"),
+        (checks.formulas, "equation-7", "faster cure", "corrected"),
+        (checks.formulas, "equation-9", "faster cure", "corrected"),
+        (checks.local_stability, "theorem-3-4", "crowding helps", "corrected"),
+        (checks.disappearance, "theorem-3-3", "nobody dies of it", "reproduced"),
+        (checks.persistence, "theorem-3-3-persistence", "mass action", "unchecked"),
+        (checks.bifurcation, "bifurcation", "pairs infect", "unchecked"),
+        (checks.outcomes, "outcome-3b", "faster cure", "differs"),
     ],
 )
 def test_another_model_flips_the_verdict(ledger, check, name, change, becomes):
@@ -172,12 +167,12 @@ JACOBIAN = [
 @pytest.mark.parametrize(
     ("check", "name", "mended"),
     [
-        (formulas.free_state, "equation-6", [K, "0", "0", "0", "0", K]),
-        (formulas.transitions, "matrix-V", V),
-        (formulas.transitions, "vector-V", MOVES),
-        (formulas.jacobian, "equation-11", JACOBIAN),
-        (formulas.jacobian, "uninfected-eigenvalues", ["-d", "-(lambda + d)"]),
-        (stability.spectral_abscissa, "spectral-abscissa", "s(F - V) < 0 when R0 < 1"),
+        (checks.formulas, "equation-6", [K, "0", "0", "0", "0", K]),
+        (checks.formulas, "matrix-V", V),
+        (checks.formulas, "vector-V", MOVES),
+        (checks.formulas, "equation-11", JACOBIAN),
+        (checks.formulas, "uninfected-eigenvalues", ["-d", "-(lambda + d)"]),
+        (checks.local_stability, "spectral-abscissa", "s(F - V) < 0 when R0 < 1"),
     ],
 )
 def test_a_mended_claim_is_reproduced(check, name, mended):
@@ -187,7 +182,7 @@ def test_a_mended_claim_is_reproduced(check, name, mended):
 
 
 def test_a_known_cause_is_not_blamed_for_another_difference():
-    table = checked(formulas.jacobian, changed(**CHANGES["isolation"])).table()
+    table = checked(checks.formulas, changed(**CHANGES["isolation"])).table()
     assert table.loc["equation-11", "cause"] == "equation-11"
 
 
@@ -214,13 +209,44 @@ def test_the_hypothesis_gives_every_caption_by_the_papers_own_formula(ledger):
     for name, scenario in eh.Paper("some_et_al").scenarios.items():
         printed = pytest.approx(float(ledger.claims[f"r0-{name}"]["printed"]), abs=1e-4)
         assert equation_9(TABLE | scenario, d) == printed
+        assert equation_9(TABLE | scenario, numbers["mu"]) == printed
         assert equation_9(TABLE | scenario | {"d_1": numbers["d_1"]}, TABLE["mu"]) == printed
+
+
+def test_the_rounding_of_mu_is_said_first(ledger):
+    assert round(ledger.dossier.further["caption-hypothesis"].numbers["mu"], 5) == 0.03556
+    for note in ledger.table("r0")["note"]:
+        assert note.startswith("The rounding of the printed inputs") and "mu = 0.04" in note
+    assert "rounded birth rate" in ledger.findings()["finding"].iloc[0]
+
+
+def test_figure_3a_is_not_held_against_the_paper(ledger):
+    record = next(one for one in ledger.records() if one["id"] == "outcome-3a")
+    assert "persist" not in record["printed"] and record["rests_on"] == "our inputs"
+    run = solved(TABLE | {"alpha": 0.145}, [9990, 10, 0, 0, 0], 300)
+    day = int(record["argument"].split("increases until day ")[1].split(".")[0])
+    assert day == pytest.approx(run.t[(run.y[2] + run.y[3]).argmax()], abs=3)
+
+
+def test_the_proof_of_uniqueness_can_be_checked_from_its_page(ledger):
+    x = sp.Symbol("x")
+    argument = ledger.dossier.further["unique-endemic-state"].argument
+
+    def polynomial(letter):
+        text = argument.split(f"$${letter} = ")[1].split("$$")[0][:-1]
+        text = text.replace(r"\left", "").replace(r"\right", "").replace("^{", "**(")
+        return parse_expr(text.replace("}", ")"), transformations="all")
+
+    P, Q = polynomial("P"), polynomial("Q")
+    assert sp.Poly(P.diff(x) * Q - P * Q.diff(x)).count_roots(0, 21) == 0
+    *counts, size = solved(TABLE, [132_980, 100, 100, 100, 0], 5000).y[:, -1]
+    assert float((Q / P).subs(x, 21 * counts[2] / size)) == pytest.approx(TABLE["alpha"])
 
 
 def test_the_captions_are_reproduced_at_rates_that_give_them():
     paper = eh.Paper("some_et_al")
     paper.params["d_1"] = 0.020054
-    assert set(checked(figures.captions, paper=paper).table("r0")["verdict"]) == {"reproduced"}
+    assert set(checked(checks.captions, paper=paper).table("r0")["verdict"]) == {"reproduced"}
 
 
 def test_the_margins_against_their_closed_form(ledger):
@@ -238,74 +264,72 @@ def test_huge_outbreaks_end_near_table_1(seed):
     random = np.random.default_rng(seed)
     rates = {name: value * 2 ** random.uniform(-1, 1) for name, value in TABLE.items()}
     rates["alpha"] *= 0.95 / equation_9(rates, rates["mu"])
-    function = shares.lyapunov(Auditor(eh.Paper("some_et_al"), MODEL))
-    assert threshold.fate(MODEL, function, exact(rates)) == "dies out"
+    assert checks.outbreaks_of(auditor_of()).fate(rates) == "dies out"
     assert solved(rates, 20_000 * random.dirichlet([1] * 5), 10_000).y[1:4, -1].sum() < 1e-3
 
 
 @pytest.mark.parametrize(
     ("factors", "r0", "stable"),
-    [(threshold.NEARBY, 0.98, False), (threshold.NEARBY_STABLE, 0.995, True)],
+    [(checks.NEARBY, 0.98, False), (checks.NEARBY_STABLE, 0.995, True)],
 )
 def test_the_counterexamples_are_equilibria_of_the_printed_system(factors, r0, stable):
     rates = TABLE | {name: TABLE[name] * factor for name, factor in factors.items()}
     rates["alpha"] *= r0 / equation_9(rates, rates["mu"])
-    state = branch.endemic_states(MODEL, exact(rates))[-1]
-    counts = list(state.counts().values())
+    state, eigenvalue = checks.outbreaks_of(auditor_of()).endemic_states(rates)[-1]
+    counts = list(state.values())
     assert min(counts) > 1 and sum(counts) < (rates["mu"] - rates["omega"]) / rates["omega_1"]
     assert slopes(0, [*counts, sum(counts)], rates) == pytest.approx([0] * 6, abs=1e-6)
     nudged = solved(rates, np.multiply(counts, [1, 1.05, 1.05, 1.05, 1]), 20_000).y[2, -1]
-    assert state.stable == stable == (nudged == pytest.approx(counts[2], rel=1e-3))
+    assert (eigenvalue.real < 0) == stable == (nudged == pytest.approx(counts[2], rel=1e-3))
 
 
 def test_the_endemic_state_is_where_the_printed_system_settles(ledger):
-    (state,) = branch.endemic_states(MODEL, exact(TABLE))
+    ((state, _),) = checks.outbreaks_of(auditor_of()).endemic_states(TABLE)
     settled = solved(TABLE, [132_980, 100, 100, 100, 0], 5000).y[:5, -1]
-    assert list(state.counts().values()) == pytest.approx(settled, rel=1e-6)
+    assert list(state.values()) == pytest.approx(settled, rel=1e-6)
     critical = ledger.dossier.further["unique-endemic-state"].numbers["critical_alpha"]
     assert equation_9(TABLE | {"alpha": critical}, TABLE["mu"]) == pytest.approx(1)
 
 
-@pytest.mark.parametrize("check", [endemic.uniqueness, threshold.every_outbreak_ends])
+@pytest.mark.parametrize("check", [checks.uniqueness, checks.every_outbreak_ends])
 def test_nothing_is_claimed_for_rates_with_a_fold(check):
     paper = eh.Paper("some_et_al")
-    paper.params |= threshold.DEADLIER
+    paper.params |= checks.DEADLIER
     assert not checked(check, paper=paper).dossier.further
 
 
-@pytest.mark.parametrize(("changes", "word"), [({}, "forward"), (threshold.DEADLIER, "backward")])
+@pytest.mark.parametrize(("changes", "word"), [({}, "forward"), (checks.DEADLIER, "backward")])
 def test_the_direction_agrees_with_the_slope_of_the_branch(changes, word):
     paper = eh.Paper("some_et_al")
     paper.params |= changes
-    auditor = Auditor(paper, MODEL)
-    endemic.bifurcation(auditor)
-    record = auditor.ledger._records["bifurcation"]
+    record = checked(checks.bifurcation, paper=paper)._records["bifurcation"]
     assert f"It is {word}." in record["follows"]
     # Near the threshold, the steady size z has α − critical = −a z / (2b), and i_r = w₂ z.
-    found = endemic._coefficients(auditor, exact(paper.params))
-    contact = 1 / branch.branch(MODEL, exact(paper.params)).inverse_contact
-    slope = contact.diff(shares.i_r).xreplace({shares.i_r: sp.S.Zero})
-    assert slope * found.right[shares.i_r] == -found.a / (2 * found.b)
+    shares = checks.outbreaks_of(auditor_of()).shares
+    found = shares.bifurcation(paper.params)
+    contact = 1 / shares.branch(paper.params, checks.I_r)[1]
+    slope = contact.diff(checks.I_r).subs(checks.I_r, 0)
+    assert slope * found["w"][1] == -found["a"] / (2 * found["b"])
 
 
 def test_the_cycle_is_that_of_the_printed_system(ledger):
     numbers = ledger.dossier.further["limit-cycle"].numbers
-    run = solved(TABLE | endemic.CYCLING, [3000, 100, 30, 50, 500], 8000)
+    run = solved(TABLE | checks.CYCLING, [3000, 100, 30, 50, 500], 8000)
     late = run.y[2, run.t > 6000]
     assert [numbers["lowest"], numbers["highest"]] == pytest.approx([min(late), max(late)], 0.01)
 
 
 def test_a_cycle_is_not_read_as_dying_out():
     paper = eh.Paper("some_et_al")
-    paper.params |= endemic.CYCLING
+    paper.params |= checks.CYCLING
     paper.scenarios["2a"] = {"alpha": 1}
     assert not any(one.stable for one in eh.equilibria(MODEL, paper.params))
-    assert verdict(figures.outcomes, "outcome-2a", paper=paper) == "unchecked"
+    assert verdict(checks.outcomes, "outcome-2a", paper=paper) == "unchecked"
 
 
 def test_the_population_collapses_at_the_stated_rate(ledger):
     rate = ledger.dossier.further["extinction"].numbers["growth_rate"]
-    rates = TABLE | endemic.COLLAPSING
+    rates = TABLE | checks.COLLAPSING
     run = solved(rates, [3000, 100, 30, 50, 500], 400)
     last = run.y[:, -1]
     assert slopes(0, last, rates)[5] / last[5] == pytest.approx(rate, rel=0.02)

@@ -11,18 +11,11 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
 import epi_helpers as eh
+from epi_helpers.audits import wahid_et_al as checks
+from epi_helpers.audits import wahid_et_al_fits as searches
 from epi_helpers.audits.auditor import Auditor
-from epi_helpers.audits.wahid_et_al import (
-    COMPARTMENTS,
-    INFECTED,
-    bifurcation,
-    ending,
-    figures,
-    formulas,
-    searches,
-    situations,
-    threshold,
-)
+from epi_helpers.audits.proofs import shares_of
+from epi_helpers.audits.wahid_et_al import COMPARTMENTS, INFECTED
 
 NAME = "wahid_et_al"
 MODEL = declared(NAME)["model"]
@@ -38,8 +31,8 @@ def changed(rates):
 
 def checked(check, model=MODEL, paper=None):
     """The ledger after a single check."""
-    auditor = Auditor(paper or eh.Paper(NAME), model)
-    check(auditor)
+    auditor = Auditor(NAME, paper or eh.Paper(NAME), model)
+    auditor.run(check)
     return auditor.ledger
 
 
@@ -132,12 +125,12 @@ def test_every_claim_has_an_argument_and_every_further_result_is_reached(ledger)
 
 
 def test_equation_2_holds_with_a_constant_inflow():
-    found = checked(formulas.disease_free_equilibrium, changed({BIRTHS: "b"}))
+    found = checked(checks.disease_free_equilibrium, changed({BIRTHS: "b"}))
     assert verdict(found, "equation-2") == "reproduced"
 
 
 def test_another_failure_of_equation_2_is_not_blamed_on_the_births():
-    found = checked(formulas.disease_free_equilibrium, changed({BIRTHS: "2*b"}))
+    found = checked(checks.disease_free_equilibrium, changed({BIRTHS: "2*b"}))
     assert found.table().loc["equation-2", ["verdict", "cause"]].tolist() == [
         "corrected",
         "equation-2",
@@ -155,16 +148,16 @@ def test_another_failure_of_equation_2_is_not_blamed_on_the_births():
     ],
 )
 def test_a_changed_flow_flips_a_vector_or_matrix(rates, name, expected):
-    assert verdict(checked(formulas.vectors_and_matrices, changed(rates)), name) == expected
+    assert verdict(checked(checks.formulas, changed(rates)), name) == expected
 
 
 def test_equation_3_holds_if_the_incidence_has_its_factor():
     model = changed({INFECTION: "gamma*(lambda_1 + lambda_2 + mu)*S*(I + I_u)/N"})
-    assert verdict(checked(formulas.reproduction_number, model), "equation-3") == "reproduced"
+    assert verdict(checked(checks.formulas, model), "equation-3") == "reproduced"
 
 
 def test_another_failure_of_equation_3_is_not_blamed_on_the_factor():
-    found = checked(formulas.reproduction_number, changed({INFECTION: "gamma*S*I/N"}))
+    found = checked(checks.formulas, changed({INFECTION: "gamma*S*I/N"}))
     assert found.table().loc["equation-3", "cause"] == "equation-3"
 
 
@@ -179,19 +172,19 @@ def test_another_failure_of_equation_3_is_not_blamed_on_the_factor():
     ],
 )
 def test_persistence_is_proved_from_the_model_given(rates, expected):
-    assert verdict(checked(threshold.persistence, changed(rates)), "threshold") == expected
+    assert verdict(checked(checks.persistence, changed(rates)), "threshold") == expected
 
 
 @pytest.mark.parametrize(
     ("check", "name", "figure", "change"),
     [
-        (figures.heavy_contact, "outcome-1", "1", {"gamma": 0.003}),
-        (figures.heavy_contact, "outcome-2", "2", {"gamma": 1.2}),
-        (figures.situation_b, "above-5", "5", {"gamma": 0.5}),
-        (figures.situation_b, "above-6", "6", {"gamma": 0.003}),
-        (figures.situation_b, "slow-7", "7", {"gamma": 0.003, "eta_1": 1, "eta_2": 1}),
-        (figures.situation_b, "slow-8", "8", {"eta_1": 1, "eta_2": 1}),
-        (figures.two_months, "two-months", "4", {"gamma": 0.08}),
+        (checks.heavy_contact, "outcome-1", "1", {"gamma": 0.003}),
+        (checks.heavy_contact, "outcome-2", "2", {"gamma": 1.2}),
+        (checks.heavy_contact, "above-5", "5", {"gamma": 0.5}),
+        (checks.heavy_contact, "above-6", "6", {"gamma": 0.003}),
+        (checks.light_contact, "slow-7", "7", {"gamma": 0.003, "eta_1": 1, "eta_2": 1}),
+        (checks.light_contact, "slow-8", "8", {"eta_1": 1, "eta_2": 1}),
+        (checks.light_contact, "two-months", "4", {"gamma": 0.08}),
     ],
 )
 def test_a_changed_scenario_flips_an_outcome(check, name, figure, change):
@@ -202,7 +195,7 @@ def test_a_changed_scenario_flips_an_outcome(check, name, figure, change):
 
 def test_the_contact_rate_can_lose_its_lead():
     model = changed({INFECTION: "sqrt(gamma)*S*(I + I_u)/N"})
-    assert verdict(checked(figures.most_influence, model), "most-influence") == "differs"
+    assert verdict(checked(checks.most_influence, model), "most-influence") == "differs"
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
@@ -225,9 +218,9 @@ def test_a_changed_model_gets_all_its_verdicts(rates):
 def test_results_that_a_changed_model_lacks_are_not_stated():
     # Reinfection that is easier than a first infection turns the bifurcation backward.
     model = changed({("R", "E"): "9*gamma*R*(I + I_u)/N"})
-    for check in (threshold.extinction, bifurcation.with_constant_inflow):
+    for check in (checks.extinction, checks.forward_bifurcation):
         assert not checked(check, model).dossier.further
-    assert not checked(ending.at_a_true_r0_of_one, model).dossier.further
+    assert not checked(searches.at_a_true_r0_of_one, model).dossier.further
 
 
 def test_a_folder_without_the_fit_at_one_is_audited(tmp_path):
@@ -278,8 +271,8 @@ def test_the_initial_state_alone_does_not_keep_situation_b(ledger):
 def test_a_situation_that_fails_on_day_0_is_said_to():
     paper = eh.Paper(NAME)
     paper.scenarios["5"]["I_u"] = 1
-    result = checked(situations.meet_their_definitions, paper=paper).dossier.further["situations"]
-    assert "not even on day 0" in result.follows
+    result = checked(checks.situations, paper=paper).dossier.further["situations"]
+    assert "up to days -1, 365" in result.follows
 
 
 @settings(max_examples=8)
@@ -289,7 +282,7 @@ def test_the_coefficient_in_shares_agrees_with_the_endemic_branch(exponents):
     assert_branch_agrees(rates)
 
 
-@pytest.mark.parametrize(("change", "direction"), [({}, -1), (bifurcation.DEADLY, 1)])
+@pytest.mark.parametrize(("change", "direction"), [({}, -1), (checks.DEADLY, 1)])
 def test_the_shares_bifurcate_forward_at_our_inputs_but_not_at_deadly_ones(change, direction):
     assert np.sign(assert_branch_agrees(PAPER.params | change)) == direction
 
@@ -305,9 +298,19 @@ def assert_branch_agrees(rates):
     excess = 1 / (endemic.r0 * (1 - incidence * endemic.days.sum())) - 1 / free.r0
     b = free.r0 / free.days[0]
     expected = -2 * b * excess / (incidence * endemic.days[0])
-    found = bifurcation.coefficient_in_shares(MODEL, rates)
+    found = float(shares_of(MODEL, checks.GAMMA).bifurcation(rates)["a"])
     assert found == pytest.approx(expected, rel=1e-2)
     return found
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_with_a_constant_inflow_a_small_stable_state_lies_just_above_the_threshold(seed):
+    values = 10 ** np.random.default_rng(seed).uniform(-2, 0, len(PAPER.params))
+    p = dict(zip(PAPER.params, values, strict=True)) | {"gamma": 1, "Lambda": 10}
+    p["gamma"] = 1.001 / stays(p, p["mu"]).r0
+    del p["b"]
+    free, endemic = eh.equilibria(checks.with_inflow(MODEL), p)
+    assert endemic.stable and endemic.state["E"] < 0.01 * free.state["S"]
 
 
 def test_the_unstable_endemic_state_by_a_closed_form_and_finite_differences(ledger):
@@ -346,7 +349,7 @@ def test_a_small_search_finds_the_stored_best_fits_again(monkeypatch):
 
 def test_a_refit_saves_new_searches_and_not_the_stored_ones(monkeypatch):
     monkeypatch.setattr(searches, "search_both_readings", lambda paper, model: "searched")
-    auditor = Auditor(eh.Paper(NAME), MODEL, refit=True)
+    auditor = Auditor(NAME, eh.Paper(NAME), MODEL, refit=True)
     searches.keep_fits(auditor)
     tables = auditor.ledger.dossier.tables
     assert tables[searches.FITS] == "searched"

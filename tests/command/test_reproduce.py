@@ -11,6 +11,7 @@ from book_checks import assert_fits_phone_and_paper, dead_links
 from conftest import PAPERS, ROOT
 
 from epi_helpers.book.findings import for_readers
+from epi_helpers.book.pages import evidence_markdown
 from epi_helpers.command.cli import main
 
 
@@ -63,6 +64,15 @@ def test_the_readmes_scoreboard_is_the_computed_one(out):
         paper = for_readers(out / name)
         row = " | ".join(map(str, [len(paper["findings"]), *paper["counts"].values()]))
         assert f"{name}.ipynb) | {row} |" in readme
+
+
+@pytest.mark.parametrize("name", PAPERS)
+def test_the_evidence_in_the_repository_is_current(out, name):
+    page = (ROOT / "docs" / "evidence" / f"{name}.md").read_text(encoding="utf-8")
+    assert page == evidence_markdown(for_readers(out / name)), "run `make refresh`"
+    assert set(re.findall(r"\]\(#([^)]+)\)", page)) <= set(re.findall(r'<a name="(.+?)"', page))
+    without_formulas = re.sub(r"```math\n.*\n```|\$`[^`]+`\$", "", page)
+    assert "$" not in without_formulas and "{{" not in without_formulas
 
 
 def test_nothing_fitted_is_called_reproduced(out):

@@ -1,4 +1,4 @@
-"""The search for the inputs that the paper does not print, and how well each stored fit does."""
+"""The search for the inputs that Oumarou and Bisso's text does not give, and its results."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -9,14 +9,14 @@ import pandas as pd
 from epi_helpers.analysis.next_generation import r0
 from epi_helpers.analysis.sensitivity import multistart
 from epi_helpers.audits.auditor import Auditor
-from epi_helpers.audits.oumarou_bisso.population import NIGER
+from epi_helpers.audits.proofs import require
 from epi_helpers.model.model import Model
 from epi_helpers.solve.peaks import highest_point
 from epi_helpers.solve.simulate import simulate
 from epi_helpers.verdicts.agreement import DATE_TOLERANCE, HEIGHT_TOLERANCE, of_r0
-from epi_helpers.verdicts.dossier import FurtherResult
 from epi_helpers.verdicts.paper import Paper
 
+NIGER = 24_206_636  # people in 2020 (JHU CSSE)
 DAYS = 270
 MAIN = "start date free"
 FIXED_N = "N fixed in the incidence"
@@ -82,15 +82,15 @@ class Recovery:
         state = {name: values[name] for name in self.paper.initial}
         values["N_0"] = sum(state.values())
         rates = {name: values[name] for name in model.parameters}
-        heights, days, r0s = [], [], []
+        heights, days = [], []
         for beta in self.betas:
             curves = simulate(model, rates | {"beta": beta}, state, DAYS)
             # A date in whole days would give the optimiser no slope to follow.
             peaks = [highest_point(curves[name], smooth=True) for name in self.heights]
             heights.append([peak.height for peak in peaks])
             days.append([peak.day for peak in peaks])
-            r0s.append(r0(model, rates | {"beta": beta}, at={"S": values["N_0"]}))
-        return Prediction(np.array(heights), np.array(days, dtype=float), np.array(r0s))
+        r0s = r0(model, rates | {"beta": self.betas}, at={"S": values["N_0"]})
+        return Prediction(np.array(heights), np.array(days, dtype=float), r0s)
 
     def misses(self, guess: Guess, attempt: str = MAIN) -> np.ndarray:
         """Each miss that an attempt aims to shrink, in units of its tolerance."""
@@ -144,6 +144,7 @@ class Recovery:
             "peaks on day 0": int((found.days == 0).sum()),
             "cost": round(float(np.sum(np.sqrt(1 + 4 * misses**2) - 1) / 2), 1),
             "S on day 0 (millions)": round(guess["S"] / 1e6, 1),
+            "mu": float(f"{guess['mu']:.2g}"),
         }
 
 
@@ -162,50 +163,21 @@ def recover_inputs(auditor: Auditor) -> None:
 
 
 def other_fits(auditor: Auditor) -> None:
-    """Score every stored fit, and report those that match the heights better than our main one."""
+    """Score every stored fit, on all the printed numbers."""
     paper = auditor.paper
-    if not (paper.folder / "other_fits.csv").exists() or not _has_all_targets(paper):
-        return
+    require((paper.folder / "other_fits.csv").exists())
+    # A copy of the claims must still give each scenario its R0, heights and dates.
+    for scenario in paper.scenarios:
+        auditor.claim(f"r0-{scenario}")
+        for stage in ("I", "I_a", "I_s", "I_d"):
+            auditor.claim(f"height-{scenario}-{stage}")
+            auditor.claim(f"date-{scenario}-{stage}")
+
     recovery = Recovery(paper, auditor.model)
-    attempts = {}
-    for name, rows in paper.read("fits.csv").groupby(level=0, sort=False):
-        attempts[str(name)] = recovery.scorecard(rows.iloc[0].to_dict(), str(name))
-    cards = {"our main fit": next(iter(attempts.values()))}
-    inputs = paper.read("other_fits.csv")
-    for name, row in inputs.iterrows():
-        cards[str(name)] = attempts[str(name)] = recovery.scorecard(row.to_dict())
-    tables = auditor.ledger.dossier.tables
-    tables["other_fits.csv"] = inputs
-    tables["scorecard.csv"] = pd.DataFrame.from_dict(attempts, orient="index").rename_axis(
-        "attempt"
-    )
-
-    lines = []
-    for name, card in cards.items():
-        lines.append(
-            f"- **{name}**: {card['heights matched']} heights match, and the worst is off by "
-            f"{card['worst height (%)']:.0f}%. {card['dates matched']} dates and "
-            f"{card['R0 matched']} values of $R_0$ match, {card['peaks on day 0']} curves are "
-            f"highest on day 0, and the cost is {card['cost']}."
-        )
-    argument = (
-        "We simulated each row of `other_fits.csv` on the model. Those rows come from searches "
-        "with other costs and limits, and need not be optimal. Each has the start date that "
-        "suits it best. A curve that is highest on day 0 matches its height only because we chose "
-        "its initial count, which is why the main fit caps those counts. Our main cost adds "
-        r"$(\sqrt{1 + 4m^2} - 1)/2$ over all heights, dates and values of $R_0$, where $m$ is the "
-        "miss in units of its tolerance. Which peaks a fit misses depends on that choice and on "
-        "our limits for the initial counts, so a miss says nothing about the paper."
-    )
-    title = "Other inputs, and what they cost"
-    auditor.add(FurtherResult("other-fits", title, "fitted", "\n".join(lines), argument, cards))
-
-
-def _has_all_targets(paper: Paper) -> bool:
-    """Whether a copy of the claims still gives each scenario its R0, heights and dates."""
-    heights, dates = paper.ledger.printed("peak_height"), paper.ledger.printed("peak_date")
-    if heights.empty or heights.shape != dates.shape:
-        return False
-    if heights.isna().any(axis=None) or dates.isna().any(axis=None):
-        return False
-    return all(f"r0-{name}" in paper.ledger.claims for name in heights.index)
+    others = paper.read("other_fits.csv")
+    cards = {}
+    for attempt, rows in pd.concat([paper.read("fits.csv"), others]).groupby(level=0, sort=False):
+        cards[str(attempt)] = recovery.scorecard(rows.iloc[0].to_dict(), str(attempt))
+    table = pd.DataFrame.from_dict(cards, orient="index").rename_axis("attempt")
+    auditor.ledger.dossier.tables |= {"other_fits.csv": others, "scorecard.csv": table}
+    auditor.add("other-fits", {"our main fit": cards[MAIN]} | cards, table=table)
