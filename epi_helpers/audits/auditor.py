@@ -56,7 +56,12 @@ class Auditor:
     def runs(self) -> Mapping[str, Run]:
         """The paper's scenarios, simulated with the given model."""
         paper = self.paper
-        return run_scenarios(self.model, paper.params, paper.initial, paper.days, paper.scenarios)
+        inputs = paper.params, paper.initial, paper.days, paper.scenarios
+        try:
+            return run_scenarios(self.model, *inputs)
+        except ValueError:
+            require(not self.ledger.dossier.edited)  # an edited model may not run at these inputs
+            raise
 
     def claim(self, name: str) -> Claim:
         """A claim that the check cannot do without."""

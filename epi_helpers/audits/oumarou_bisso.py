@@ -29,7 +29,15 @@ from epi_helpers.audits.oumarou_bisso_system import (
     given,
     repaired,
 )
-from epi_helpers.audits.proofs import N, exact, is_zero, only_susceptibles, require, shares_of
+from epi_helpers.audits.proofs import (
+    N,
+    State,
+    exact,
+    is_zero,
+    only_susceptibles,
+    require,
+    shares_of,
+)
 from epi_helpers.cases.read_cases import read_cases
 from epi_helpers.model.expressions import parse
 from epi_helpers.solve.simulate import simulate
@@ -70,19 +78,25 @@ SMALLEST_SHARE = 1e-4
 STEADY = 1.1
 
 
+def other_exits(auditor: Auditor, system: Equilibria) -> State:
+    """The exit rates that are not what the claims mean by their symbols."""
+    others = {}
+    for symbol, rate in system.exits.items():
+        if sp.expand(rate - parse(auditor.ledger.shorthand.get(symbol.name, "0"))) != 0:
+            others[symbol] = rate
+    return others
+
+
 def compare(
     auditor: Auditor, system: Equilibria, name: str, derived: sp.Expr, text: str = "", **values: Any
 ) -> None:
-    """Judge a formula. An exit rate keeps its symbol only if the claims mean the same by it."""
-    for symbol, rate in system.exits.items():
-        if not is_zero(rate - parse(auditor.ledger.shorthand.get(symbol.name, "0"))):
-            derived = derived.xreplace({symbol: rate})
-    auditor.compare(name, derived, EXAMPLE, text, **values)
+    """Judge a formula. The shorthand must not hide a difference between paper and model."""
+    auditor.compare(name, derived.xreplace(other_exits(auditor, system)), EXAMPLE, text, **values)
 
 
 def read(auditor: Auditor, system: Equilibria, text: str) -> sp.Expr:
     """A formula with the shorthand of the claims written out, down to the exit rates."""
-    kept = {symbol.name: symbol.name for symbol in system.exits}
+    kept = {one.name: one.name for one in system.exits.keys() - other_exits(auditor, system)}
     return plain(written_out(text, auditor.ledger.shorthand | kept))
 
 

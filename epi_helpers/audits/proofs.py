@@ -85,6 +85,7 @@ class System:
         self.equations = {sp.Symbol(name): slope for name, slope in model.equations.items()}
         self.growth = sp.factor(sp.expand(sum(self.equations.values())))
         self.disease_free = only_susceptibles(model, size)
+        self.slopes(list(self.equations.values()), list(self.equations))  # which must all exist
         self.new_infections, self.transitions = split_equations(model)
         self.F = self.slopes(self.new_infections, self.infected)
         V = self.slopes(self.transitions, self.infected)

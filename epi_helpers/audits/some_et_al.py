@@ -348,7 +348,7 @@ def uniqueness(auditor: Auditor) -> None:
 
     # In this unit the coefficients are whole numbers that are short enough to retype.
     x = sp.Symbol("x")
-    unit = outbreaks.fatality.xreplace(exact(table)) * 700
+    unit = outbreaks.fatality.xreplace(exact(table)) * 700 or 1
     top, bottom = sp.fraction(in_lowest_terms(phi.subs(I_r, x / unit), x))
     values = {"top": sp.factor(top), "bottom": sp.factor(bottom), "unit": unit}
     numbers = {"critical_alpha": float(1 / start)}

@@ -42,9 +42,8 @@ def write_course(folder: Path, solutions: bool) -> None:
         move_evidence_links(notebook, r"evidence/\1.md")
         _write_if_new(folder / name, notebook_text(notebook))
     for page in sorted(DOCS.glob("evidence/*.md")):
-        _write_if_new(
-            folder / "evidence" / page.name, from_github(page.read_text(encoding="utf-8"))
-        )
+        text = from_github(page.read_text(encoding="utf-8"))
+        _write_if_new(folder / "evidence" / page.name, text)
 
 
 def move_evidence_links(notebook: NotebookNode, address: str) -> None:

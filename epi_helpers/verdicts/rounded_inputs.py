@@ -70,10 +70,10 @@ def allow_for_rounding(
 
     if found := span(plainly_rounded):
         return Rounding(True, f"It agrees once the inputs' rounding is allowed for: {found}.")
-    # The fewest inputs make the clearest note.
-    for names in [*([name] for name in raising), list(raising)]:
-        if found := span(names):
-            return Rounding(False, f"{BY_ROUNDING}: {found}. But a short value may be exact.")
+    enough_alone = [name for name in raising if span([name])]
+    if found := span(enough_alone or list(raising)):
+        alone = " Any one of them would do." if len(enough_alone) > 1 else ""
+        return Rounding(False, f"{BY_ROUNDING}: {found}.{alone} But a short value may be exact.")
     return Rounding(False, "")
 
 

@@ -14,6 +14,7 @@ from epi_helpers.audits.auditor import NO_PROOF, Auditor
 from epi_helpers.audits.oumarou_bisso import EXAMPLE
 from epi_helpers.audits.oumarou_bisso_system import repaired
 from epi_helpers.audits.proofs import shares_of
+from epi_helpers.verdicts import formulas
 
 NAME = "oumarou_bisso"
 FLOWS = {
@@ -206,7 +207,7 @@ def test_what_holds_as_printed_fails_with_twice_the_deaths():
     assert not {"quintic", "no-births"} & set(found["cause"])
 
 
-def test_the_endemic_formulas_hold_with_the_missing_factor(ledger):
+def test_the_endemic_formulas_hold_with_the_missing_factor(ledger, monkeypatch):
     printed = {}
     for number in range(25, 30):
         text = ledger.claims[f"equation-{number}"]["printed"]
@@ -214,6 +215,10 @@ def test_the_endemic_formulas_hold_with_the_missing_factor(ledger):
     for number in range(32, 38):
         text = ledger.claims[f"equation-{number}"]["printed"]
         printed[f"equation-{number}"] = text.replace("X", "(1 - R_0)*X")
+    # With B, R_0 and X as symbols, SymPy proves the two sides equal far sooner.
+    write_out = formulas.written_out
+    kept = {"B": "B", "R_0": "R_0", "X": "X"}
+    monkeypatch.setattr(formulas, "written_out", lambda text, names: write_out(text, names | kept))
     assert set(verdicts(checks.endemic_formulas, printed=printed).values()) == {HOLDS}
 
 

@@ -15,11 +15,10 @@ def test_shorthand_builds_on_earlier_shorthand_and_can_be_redefined():
     assert ledger.compare("c", "b/k").counterexample == ""
 
 
-def test_a_counterexample_names_its_entry_and_a_missing_entry_counts_as_zero():
-    ledger = ledger_of([["a", "b"]])
-    assert ledger.compare("c", [["a", "b"], ["0", "0"]]).counterexample == ""
-    found = ledger.compare("c", [["a", "b"], ["a", "0"]], {"a": 3}).counterexample
-    assert found == "With a = 3, entry (2, 1) gives 0 as printed and 3 as derived."
+def test_a_counterexample_names_its_entry_and_one_that_we_lack_counts_as_zero():
+    assert ledger_of([["a", "b"], ["0", "0"]]).compare("c", [["a", "b"]]).counterexample == ""
+    found = ledger_of([["a", "b"], ["a", "0"]]).compare("c", [["a", "b"]], {"a": 3}).counterexample
+    assert found == "With a = 3, entry (2, 1) gives 3 as printed and 0 as derived."
 
 
 def test_a_proof_may_assume_that_rates_are_positive():
