@@ -20,6 +20,8 @@ FOR_THE_PACKAGE = {
     "on_day",
     "ordered_parameters",
     "parameter_values",
+    "for_values",
+    "question_size",
     "state_vector",
     "switches",
     "note_edits",

@@ -222,8 +222,8 @@ def endemic_formulas(auditor: Auditor) -> None:
     infectious = abbreviated(auditor, system, star[I], short)
     for number, stage in enumerate(STAGES, start=25):
         multiple = system.chain[stage] / I
-        values = {"with_slip": system.in_full(unborn[stage]), "multiple": multiple}
-        compare(auditor, system, f"equation-{number}", multiple * infectious, "share", **values)
+        name, with_slip = f"equation-{number}", system.in_full(unborn[stage])
+        compare(auditor, system, name, multiple * infectious, "share", with_slip=with_slip)
 
     # The matrix depends on the state only through S and the force of infection, here called X.
     X = sp.Symbol("X")
@@ -344,7 +344,7 @@ def persistence(auditor: Auditor) -> None:
             settled.append(share.min() > SMALLEST_SHARE and share.max() < STEADY * share.min())
             outcomes.append(f"{share.iloc[-1]:.3f} in scenario {name} ($\\psi = {rates['psi']:g}$)")
     require(settled)
-    limits = {"years": YEARS, "smallest": SMALLEST_SHARE, "variation": STEADY - 1}
+    limits: dict[str, Any] = {"years": YEARS, "smallest": SMALLEST_SHARE, "variation": STEADY - 1}
     auditor.judge("persistence", all(settled), outcomes=" and ".join(outcomes), **limits)
 
 

@@ -1,6 +1,7 @@
 """The audit of Wahid et al. (2020), a model of tracing and isolation in Niamey."""
 
 import functools
+from typing import Any
 
 import pandas as pd
 import sympy as sp
@@ -86,7 +87,7 @@ def formulas(auditor: Auditor) -> None:
 # Section 3.2, and what we add about the threshold.
 
 
-def weighted_sum(model: Model) -> dict[str, object]:
+def weighted_sum(model: Model) -> dict[str, Any]:
     """The parts of L = w·x, once it is verified that L ≥ 0 and that L' = force·(R0·S/N - 1)."""
     system = system_of(model)
     x, force = system.infected, sp.factor(system.F[0, :].dot(system.infected))
@@ -236,8 +237,8 @@ def situations(auditor: Auditor) -> None:
     auditor.add(
         "situations",
         {"last day": lasts, "last day with the rates of A": with_rates_of_a},
-        a=[lasts[figure] for figure in SITUATION_A],
-        b=[lasts[figure] for figure in SITUATION_B],
+        a=min(lasts[figure] for figure in SITUATION_A),
+        b=min(lasts[figure] for figure in SITUATION_B),
         mixed=list(with_rates_of_a.values()),
     )
 

@@ -37,9 +37,9 @@ def save_views(notebook: NotebookNode, path: Path) -> None:
 
     (folder / "figures").mkdir(exist_ok=True)
     captions = {}
-    for name, _, picture in _pictures(notebook):
+    for name, cell, picture in _pictures(notebook):
         (folder / "figures" / name).write_bytes(base64.b64decode(picture["image/png"]))
-        captions[name] = picture.get("text/plain", "")
+        captions[name] = cell.metadata.get("alt", picture.get("text/plain", ""))
     write_files(folder, files | {CAPTIONS: json.dumps(captions, indent=1)})
     _save_custom_plot(notebook, folder / "custom.png")
 

@@ -24,6 +24,7 @@ STANDINGS = VERDICTS | {
     NOT_MATCHED: "outside tolerance with inputs or definitions of ours: no evidence against it",
 }
 CORRECTIONS = "Corrections that change a result or a proof"
+ROUNDING = "Differences that may be only rounding"
 MISPRINTS = "Misprints that change nothing"
 SECTIONS = {
     "theorem": "Theorems and statements",
@@ -80,6 +81,8 @@ def _by_weight(findings: list[Record]) -> dict[str, list[Record]]:
     headed: dict[str, list[Record]] = {}
     for finding in findings:
         heading = MISPRINTS if finding.get("misprint") else CORRECTIONS
+        if finding.get("rounding"):
+            heading = ROUNDING
         headed.setdefault(heading, []).append(finding)
     return headed
 

@@ -157,7 +157,8 @@ class Ledger:
 
         R0 agrees within one unit of its last printed digit, a peak's height within 15%, and a
         date within 14 days. An R0 that is the square or the square root of yours agrees too, with
-        a note, as both are in use. Judging a claim again replaces its verdict.
+        a note, as both are in use. Judging a claim again replaces its verdict. A bare value cannot
+        show what the rounding of its inputs allows; `judge_runs` works that out.
 
         Parameters
         ----------
@@ -212,7 +213,7 @@ class Ledger:
         digit. If that explains the miss with inputs of three or more figures, which are plainly
         rounded, the number agrees, with a note. If it takes a shorter one, which may be exact, the
         number still differs, but its note and its finding say first that rounding could explain it.
-        An input written as a fraction, such as "1/2", is exact.
+        An input written as a fraction of whole numbers, such as "1/2", is exact.
 
         Parameters
         ----------
@@ -298,7 +299,7 @@ class Ledger:
         ours = formulas.plain(formulas.as_matrix(derived))
         finding = Finding(not comparison.counterexample, str(theirs), str(ours))
         note = comparison.counterexample or comparison.convention
-        if len(comparison.derived) < len(formulas.as_matrix(derived)):
+        if finding.agrees and len(comparison.derived) < len(formulas.as_matrix(derived)):
             rows, columns = comparison.derived.shape
             note += f" Only the first {rows} by {columns} entries are printed, and only they count."
         self._record(name, finding, note.strip())

@@ -216,7 +216,7 @@ def test_the_hypothesis_gives_every_caption_by_the_papers_own_formula(ledger):
 def test_the_rounding_of_mu_is_said_first(ledger):
     assert round(ledger.dossier.further["caption-hypothesis"].numbers["mu"], 5) == 0.03556
     for note in ledger.table("r0")["note"]:
-        assert note.startswith("The rounding of the printed inputs") and "mu = 0.04" in note
+        assert note.startswith("The rounding of the printed inputs") and " mu," in note
     assert "rounded birth rate" in ledger.findings()["finding"].iloc[0]
 
 

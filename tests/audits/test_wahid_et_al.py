@@ -272,7 +272,7 @@ def test_a_situation_that_fails_on_day_0_is_said_to():
     paper = eh.Paper(NAME)
     paper.scenarios["5"]["I_u"] = 1
     result = checked(checks.situations, paper=paper).dossier.further["situations"]
-    assert "up to days -1, 365" in result.follows
+    assert "up to day -1." in result.follows
 
 
 @settings(max_examples=8)

@@ -40,7 +40,10 @@ def test_committed_notebooks_are_executed_clean_and_readable(name):
     assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
     outputs = [output for cell in code for output in cell.outputs]
     assert not [o for o in outputs if o.output_type == "error" or o.get("name") == "stderr"]
-    assert all(o.metadata["image/png"]["alt"] for o in outputs if "image/png" in o.get("data", {}))
+    for cell in code:
+        # A plain matplotlib figure has its alt text in the cell's metadata.
+        pictures = [o for o in cell.outputs if "image/png" in o.get("data", {})]
+        assert "alt" in cell.metadata or all(o.metadata["image/png"]["alt"] for o in pictures)
     assert "widgets" not in notebook.metadata
     sizes = [len(re.findall(r"(?m)^.*\S", c.source)) for c in code if not tagged(c, "parameters")]
     words = sum(len(c.source.split()) for c in notebook.cells if c.cell_type == "markdown")
@@ -129,11 +132,22 @@ def test_the_student_copy_runs_without_solutions_and_writes_nothing(tmp_path):
     assert not re.search(r"Solution|Correct\.", nbformat.writes(notebook))
     assert sum(tagged(cell, "answer") for cell in notebook.cells) >= 3
     execute(notebook, tmp_path)
-    assert sorted(path.stem for path in tmp_path.iterdir()) == NAMES
+    assert sorted(path.stem for path in tmp_path.iterdir()) == [*NAMES, "evidence"]
 
 
 def test_course_never_overwrites_and_can_keep_solutions(tmp_path):
     (tmp_path / NOTEBOOKS[0].name).write_text("my work")
     write_course(tmp_path, solutions=True)
     assert (tmp_path / NOTEBOOKS[0].name).read_text() == "my work"
-    assert nbformat.read(tmp_path / NOTEBOOKS[1].name, 4) == read_notebook(NAMES[1])
+    assert nbformat.read(tmp_path / NOTEBOOKS[-1].name, 4) == read_notebook(NAMES[-1])
+
+
+def test_the_lessons_links_work_in_a_clone_and_in_a_handout(tmp_path):
+    write_course(tmp_path, solutions=False)
+    for folder in (NOTEBOOKS[0].parent, tmp_path):
+        targets = set()
+        for path in folder.glob("*.ipynb"):
+            targets |= set(re.findall(r"\]\((?!http)([^)#]+)", path.read_text(encoding="utf-8")))
+        assert sum("evidence" in target for target in targets) == len(PAPERS)
+        assert all((folder / target).exists() for target in targets)
+    assert "$`" not in (tmp_path / "evidence" / "some_et_al.md").read_text(encoding="utf-8")

@@ -1,12 +1,13 @@
 """Notebook 4 with models unlike its example. Its cells run in this process, to save time."""
 
 import json
+import re
 
 import pytest
 from conftest import read_notebook
 
 from epi_helpers.book.findings import for_readers
-from epi_helpers.book.pages import evidence_page
+from epi_helpers.book.pages import evidence_page, title_of, with_citation
 
 SIR = "[('S', 'I', '{}'), ('I', 'R', 'g*I')]"
 FORMULA = "{'f': {'kind': 'formula', 'about': 'R0', 'printed': 'b/g'}}"
@@ -55,6 +56,22 @@ def test_a_closed_model_with_no_data_and_no_claims(tmp_path, capsys):
         assert f"Skipped the {step}" not in said
     assert "R0 = 2.5\nR0 is 1 at contact = 4e-05" in said  # g / 5,000
     assert "No claims were given" in evidence_page(for_readers(tmp_path), "a")
+
+
+def test_the_report_is_about_the_readers_paper_alone(tmp_path):
+    model = f"model = eh.Model({SIR.format('b*S*I/N')}, ['I'])"
+    rates = {name: {"value": x, "source": "printed"} for name, x in (("b", "1/2"), ("g", "1/5"))}
+    claims = {"r0": {"kind": "r0", "scenario": "base", "printed": "3.10", "where": "Table 2"}}
+    run_template(tmp_path, model, rates, {"S": 990, "I": 10}, "b", repr(claims))
+    paper = for_readers(tmp_path)
+    notebook = with_citation(read_notebook("your_own_model"), paper)
+    assert title_of(notebook) == "Nobody"
+    for cell in notebook.cells:
+        if not cell.source.startswith("# EDIT"):
+            assert not re.search(r"(?i)mosquito|fever|vaccin|our example|\bours is", cell.source)
+    page = evidence_page(paper, "a")
+    assert "Table 2 differs from what we compute" in page
+    assert re.search(r"<td>Table 2</td>\s*<td>3.1</td><td>2.5</td>", page)
 
 
 def test_a_misspelt_contact_stops_the_run(tmp_path):

@@ -31,6 +31,7 @@ def judged(claim, beta=0.5, gamma=0.2, days=200):
         (0.5, 0.2, "3.600", "differs", ROUNDING),  # only both together: 0.55/0.15 is 3.667
         (0.5, 0.2, "3.700", "differs", None),
         (0.5, 1 / 7, "3.900", "differs", None),
+        ("1/2", "1/5.2", "2.62", "differs", ROUNDING),  # 5.25/2 is 2.625
     ],
 )
 def test_r0(beta, gamma, printed, verdict, note):
@@ -49,6 +50,39 @@ def test_a_peak(height, is_explained):
     (record,) = judged({"kind": "peak_height", "printed": height}).records()
     assert record["verdict"] == "differs"
     assert record["note"].startswith(ROUNDING) == is_explained
+
+
+def test_a_peak_that_vanishes_at_one_end_of_the_range():
+    # At beta = 0.25 there is no epidemic, but at 0.28 it peaks around day 110.
+    claim = {"kind": "peak_date", "printed": 110}
+    (record,) = judged(claim, 0.3, "1/4", days=400).records()
+    assert record["note"].startswith(ROUNDING)
+
+
+@pytest.mark.parametrize(
+    ("flows", "rates", "counts", "printed"),
+    [
+        # 24,240,000 would give 2.424.
+        ([("S", "I", "b*S*I"), ("I", "R", "I/5")], {"b": "1/50000000"}, {"S": 24200000}, "2.424"),
+        # The square of R0 is 2.5/0.143 = 17.48, or 17.54 at 0.1425.
+        (
+            [("S", "I", "S*W/1000"), ("I", "S", "g*I"), ("M", "W", "M*I/4000"), ("W", "M", "W/10")],
+            {"g": 0.143},
+            {"S": "1000.0", "M": "1000.0"},
+            "17.52",
+        ),
+    ],
+)
+def test_counts_and_other_conventions_are_allowed_their_rounding_too(flows, rates, counts, printed):
+    def as_printed(values):
+        return {name: {"value": value, "source": "printed"} for name, value in values.items()}
+
+    claims = {"it": {"kind": "r0", "scenario": "base", "printed": printed}}
+    inputs = as_printed(rates), as_printed(counts), 1
+    paper = eh.Paper.from_dicts("Nobody", *inputs, {"base": {}}, claims)
+    paper.run(eh.Model(flows, [name for _, name, _ in flows if name in "IW"]))
+    (record,) = paper.ledger.records()
+    assert (record["verdict"], record["note"][:14]) == ("reproduced", "It agrees once")
 
 
 def test_a_run_that_stops_before_a_printed_end_decides_nothing():
