@@ -295,6 +295,7 @@ def prcc(draws: Mapping[str, ArrayLike], outcome: ArrayLike) -> pd.Series:
     >>> eh.prcc(draws, draws["beta"] / draws["gamma"]).round(1).to_dict()
     {'beta': 1.0, 'gamma': -1.0}
     """
+    draws = dict(draws)  # a DataFrame will do too
     ranks = rankdata(np.column_stack([*draws.values(), outcome]), axis=0)
     for name, column in zip([*draws, "The outcome"], ranks.T, strict=True):
         if not np.ptp(column) > 0:

@@ -83,14 +83,19 @@ class Source:
                 "Copy the section 'Your scenario' from 04_your_own_model."
             )
         defaults = values_set_by(ast.unparse(self.trees[self.parameters_cell]))
+        # `settings` takes the options of `read_cases`, whether or not the cell lists them.
+        options = dict.fromkeys(CASE_OPTIONS, "")
         if self.is_bundled:
-            return NotebookParameters(defaults, [name for name in defaults if name not in SETTINGS])
+            amounts = [name for name in defaults if name not in SETTINGS]
+            return NotebookParameters(options | defaults, amounts)
         model = self._model_given_to_settings()
         if model is None:
             return NotebookParameters(defaults, [], settings=["days", *TEXT])
         rates, signed, compartments = self._names_in(model, self.parameters_cell)
         amounts = rates + [f"initial_{name}" for name in compartments]
-        return NotebookParameters(dict.fromkeys([*amounts, "days"]) | defaults, amounts, signed)
+        return NotebookParameters(
+            options | dict.fromkeys([*amounts, "days"]) | defaults, amounts, signed
+        )
 
     def checked(self, given: Values) -> dict[str, Any]:
         """The values for a run. What the notebook would refuse is refused now."""

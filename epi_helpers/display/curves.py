@@ -36,6 +36,7 @@ def plot_curves(
     total: bool = False,
     same_scale: bool = True,
     xlabel: str = "day",
+    words: Mapping[str, str] | None = None,
     ax: Axes | None = None,
 ) -> Picture:
     """Plot compartments over time, each in the colour that it has in the flow diagram.
@@ -73,6 +74,8 @@ def plot_curves(
         own, and the figure says so.
     xlabel : str, default "day"
         The label of the horizontal axis, unless `start` is given.
+    words : dict, optional
+        A word or two for each compartment, as in `diagram`. The legend gives it after the symbol.
     ax : matplotlib.axes.Axes, optional
         Axes of your own to draw on, in place of a new figure. They hold one panel.
 
@@ -106,6 +109,8 @@ def plot_curves(
     if ylabel == "people" and not set(shown) <= set(model.people):
         ylabel = _label_with_other_units(model, shown)
     looks = line_looks(model)
+    for name, word in named(words or {}, model.compartments, "compartment").items():
+        looks[name]["label"] += " " + str(word).replace("$", r"\$")
     # The compartments that each line adds up.
     parts = {name: [name] for name in shown}
     if total:

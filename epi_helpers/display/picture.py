@@ -171,7 +171,7 @@ class Panels:
             self._ax.legend(handles, labels, frameon=False)
             return
         # A formula is a short symbol, however long its LaTeX. Each key takes 8 characters.
-        letters = sum(11 if "$" in label else 8 + len(label) for label in labels)
+        letters = sum(8 + len(SYMBOL.sub("abc", label)) for label in labels)
         columns = len(labels) if letters < LEGEND_ROW else (len(labels) + 1) // 2
         self.body.legend(handles, labels, loc="outside upper center", ncols=columns, frameon=False)
 

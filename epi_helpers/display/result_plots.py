@@ -14,7 +14,6 @@ from epi_helpers.display.style import (
     SERIES,
     VERMILION,
     numbers_in_full,
-    start_at_zero,
     symbol,
 )
 from epi_helpers.fitting.fit import Fit
@@ -74,10 +73,14 @@ def plot_bars(
     frame = frame.loc[lengths.sort_values(kind="stable").index]
     names = [symbol(name) for name in frame.index]
     for axes, (label, values) in zip(panels.axes, frame.items(), strict=True):
-        axes.barh(range(len(frame)), values.fillna(0), color=BLUE, tick_label=names)
+        drawn = axes.barh(range(len(frame)), values.fillna(0), color=BLUE, tick_label=names)
+        # Short bars on one side of zero may have no tick to be read against.
+        axes.bar_label(drawn, [f"{value:z.2f}" for value in values], padding=3, fontsize=9)
+        axes.use_sticky_edges = False
+        axes.margins(x=0.15)
         axes.axvline(0, color="black", linewidth=0.8)
         axes.set_xlabel(label)
-        axes.locator_params("x", nbins=5)
+        axes.locator_params("x", nbins=7)
         axes.spines[["top", "right"]].set_visible(False)
         from_the_top = [f"{name} {readable(value)}" for name, value in values[::-1].items()]
         panels.sentences.append(f"Bars of {label}: {', '.join(from_the_top)}.")
@@ -319,6 +322,8 @@ def _draw_fit(panels: Panels, left: Axes, right: Axes, counts: pd.DataFrame, yla
 
     lines = {"the reported count": daily["observed"], "the fitted model": daily["expected"]}
     panels.label(left, xlabel, ylabel, lines, "a 95% band surrounds the model")
-    start_at_zero(left)
+    # A wide band is cut off, or it would flatten the counts.
+    highest = min(daily["high"].max(), 1.5 * daily[["observed", "expected"]].max(axis=None))
+    left.set_ylim(0, 1.05 * max(highest, daily["observed"].max()) or 1)
     within = f"{rows['residual'].between(-2, 2).sum()} of {len(rows)} lie between -2 and 2"
     panels.label(right, xlabel, "deviance residual", {}, within)

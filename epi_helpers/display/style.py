@@ -18,12 +18,12 @@ from epi_helpers.model.structure import is_dead_end, names_in, reachable, vanish
 SERIES = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999"]
 BLUE, VERMILION = SERIES[:2]
 
-# Each role has one of those hues (or Paul Tol's indigo, or a grey), and then shades of it.
+# Each role has one hue, and then shades of it. The isolated are cool, beside the warm infectious.
 # Markers are dealt in this order, so a new vaccinated class takes no infected class's marker.
 ROLE_COLOURS = {
     "infectious": ["#D55E00", "#7A0019", "#FF9A8B", "#3D2B1F", "#E0103A", "#B08968"],
     "latent": ["#E69F00", "#F1CA73", "#8A5F00", "#ECB438", "#B87F00", "#F6DDA6"],
-    "isolated": ["#CC79A7", "#8E44AD", "#E0AFCA", "#70435C", "#D694B9", "#472A3A"],
+    "isolated": ["#8E44AD", "#00A5B5", "#CC79A7", "#70435C", "#E0AFCA", "#472A3A"],
     "pathogen or vector": ["#332288", "#8F85BE", "#1F1452", "#6053A2", "#291B6D", "#B8B2D5"],
     "recovered": ["#009E73", "#00573F", "#66C5AB", "#007B5A", "#33B18F", "#003728"],
     "count": ["#555555", "#2F2F2F", "#999999", "#424242", "#777777", "#1E1E1E"],

@@ -53,12 +53,14 @@ def _reply(answer: float | str | None, solution: Values) -> str:
         return f"The answer is one number, and {answer!r} is not."
     if not math.isfinite(value):
         return f"Your answer is {value}. Look for a division by zero, or a missing value."
-    if math.isclose(value, solution["answer"], rel_tol=TOLERANCE):
+    # An estimate from random runs has a tolerance of its own, which its exercise states.
+    tolerance = solution.get("tolerance", TOLERANCE)
+    if math.isclose(value, solution["answer"], rel_tol=tolerance):
         return "Correct."
     if math.isclose(value, solution["mistake"], rel_tol=TOLERANCE):
         return f"Not yet. {solution['hint']}"
     is_share = 0 < abs(solution["answer"]) < 1
-    if is_share and math.isclose(value / 100, solution["answer"], rel_tol=TOLERANCE):
+    if is_share and math.isclose(value / 100, solution["answer"], rel_tol=tolerance):
         return f"Correct if you mean {value:g}%. As a plain number, that is {value / 100:g}."
     if math.isclose(value * 100, solution["answer"], rel_tol=TOLERANCE):
         return "Not yet: that is 100 times too small. Does the exercise ask for a percentage?"

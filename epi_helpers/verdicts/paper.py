@@ -351,7 +351,7 @@ class Paper:
     def plot(
         self,
         runs: Mapping[str, Run],
-        names: Sequence[str] | None = None,
+        names: Sequence[str] | Mapping[str, str] | None = None,
         columns: Sequence[str] | None = None,
         *,
         alt: str | None = None,
@@ -366,8 +366,9 @@ class Paper:
         ----------
         runs : dict
             The runs by name, as `run` returns them.
-        names : list of str, optional
-            The scenarios to draw, a panel each. By default, all.
+        names : list or dict, optional
+            The scenarios to draw, a panel each. By default, all. A dict says what each means, for
+            its title, as in ``{"3": "masks"}``.
         columns : list of str, optional
             The compartments to draw. By default, the infected.
         alt : str, optional
@@ -400,13 +401,17 @@ class Paper:
         # Imported here, so that reading a paper does not load matplotlib.
         from epi_helpers.display.curves import plot_curves
 
-        chosen = named(dict.fromkeys(runs if names is None else names), runs, "scenario")
+        if not isinstance(names, Mapping):
+            names = dict.fromkeys(runs if names is None else names, "")
+        chosen = named(names, runs, "scenario")
         if not chosen:
             raise ValueError("There is no scenario to draw.")
         curves, marks, others = {}, {}, {}
-        for name in chosen:
+        for name, meaning in chosen.items():
             run = runs[name]
-            panel = name if run.why_no_r0 else f"{name}: R0 = {readable(run.r0, 3)}"
+            panel = f"{meaning} ({name})" if meaning else name
+            if not run.why_no_r0:
+                panel += f": R0 = {readable(run.r0, 3)}"
             curves[panel] = run.curve.loc[:days]
             peaks = views.printed_peaks(self.ledger.claims, name, self.start_date)
             if peaks:

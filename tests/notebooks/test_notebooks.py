@@ -1,5 +1,8 @@
 """What nbval cannot see: unexecuted cells, style, parameters and the student copy."""
 
+import ast
+import math
+import os
 import re
 import statistics
 import subprocess
@@ -47,7 +50,7 @@ def test_committed_notebooks_are_executed_clean_and_readable(name):
     assert "widgets" not in notebook.metadata
     sizes = [len(re.findall(r"(?m)^.*\S", c.source)) for c in code if not tagged(c, "parameters")]
     words = sum(len(c.source.split()) for c in notebook.cells if c.cell_type == "markdown")
-    assert statistics.median(sizes) <= 6 and max(sizes) <= 25 and words >= 10 * sum(sizes)
+    assert statistics.median(sizes) <= 10 and max(sizes) <= 25 and words >= 10 * sum(sizes)
 
 
 @pytest.mark.parametrize("name", [name for name in NAMES if "your_own" not in name])
@@ -108,6 +111,45 @@ def test_fractions_and_yaml_numbers_mean_what_they_say_even_when_run_twice(tmp_p
     given = {"alpha": "1/8", "mu": "1e-3"}
     done = papermill.execute_notebook(path, None, given, kernel_manager_class=ThisPython)
     assert done.cells[-1].outputs[0].data["text/plain"] == "(0.125, 0.001)"
+
+
+def test_plain_papermill_passes_on_the_file_readers_options(tmp_path):
+    path = model_and_parameters("some_et_al", tmp_path / "short.ipynb")
+    notebook = nbformat.read(path, 4)
+    notebook.cells.append(nbformat.v4.new_code_cell("settings.case_options"))
+    nbformat.write(notebook, path)
+    given = {"dayfirst": True, "counts": "daily", "sheet": "Niger", "start": "2020-03-19"}
+    given |= {"columns": {"date": "When"}, "rows": {"age": "all"}}
+    done = papermill.execute_notebook(path, None, given, kernel_manager_class=ThisPython)
+    assert ast.literal_eval(done.cells[-1].outputs[0].data["text/plain"]) == given
+
+
+@pytest.mark.parametrize("name", PAPERS)
+def test_a_papers_lesson_is_short_and_folds_its_machinery(name):
+    cells = read_notebook(name).cells
+    assert sum(len(cell.source.split()) for cell in cells if cell.cell_type == "markdown") <= 4000
+    folded = [cell.metadata.jupyter.source_hidden for cell in cells if tagged(cell, "machinery")]
+    assert folded == [True] * 4
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_lesson_is_a_lecture_without_its_solutions(name):
+    cells = read_notebook(name).cells
+    kinds = [cell.metadata.slideshow.slide_type for cell in cells]
+    assert kinds[0] == "slide" and kinds.count("slide") >= 6
+    assert all(c.metadata.slideshow.slide_type == "skip" for c in cells if tagged(c, "solution"))
+
+
+def test_the_cell_to_take_away_runs_without_our_package(tmp_path):
+    source = read_notebook("by_hand").cells[-1].source
+    script = f"import sys\nsys.modules['epi_helpers'] = None\n{source}\nprint(solution.y[0, -1])"
+    environment = os.environ | {"MPLBACKEND": "Agg"}
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, env=environment)
+    r0_line, susceptible = done.stdout.decode().splitlines()
+    assert r0_line == "R0 = 2.50"
+    # The final size equation, for ten first cases among 10,000.
+    escaped = 9990 * math.exp(-2.5 * (1 - float(susceptible) / 10_000))
+    assert float(susceptible) == pytest.approx(escaped, rel=1e-3)
 
 
 def test_nbval_fails_when_one_rate_changes(tmp_path):

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from conftest import PAPERS, declared, peak_error
+from scipy.integrate import solve_ivp
 
 import epi_helpers as eh
 
@@ -107,3 +108,24 @@ def test_somes_backward_branch_against_its_closed_form(share):
     assert len(crossings) == (2 if share < 1 else 1)
     sizes = sorted(sum(one.state.values()) for one in found)
     assert sizes == pytest.approx(sorted((d[crossings] - 0.000016) / 3e-7), abs=1)
+
+
+def test_the_answer_on_a_traveller_against_the_branching_process(capsys):
+    """x is the chance that the outbreak from one person in each stage is over by day t."""
+    p = eh.Paper("wahid_et_al").params | {"gamma": 0.15948}
+
+    def slopes(t, x):
+        E, E_i, E_n, I_r, I, I_u = x
+        return [
+            p["alpha_1"] * (E_i - E) + p["alpha_2"] * (E_n - E),
+            p["lambda_1"] * (I_r - E_i) + p["lambda_2"] * (1 - E_i),
+            p["theta_1"] * (I - E_n) + p["theta_2"] * (1 - E_n),
+            (p["eta_1"] + p["mu_1"]) * (1 - I_r),
+            p["gamma"] * (E - 1) * I + p["k_1"] * (I_u - I) + p["k_2"] * (I_r - I),
+            p["gamma"] * (E - 1) * I_u + (p["eta_2"] + p["mu_2"]) * (1 - I_u),
+        ]
+
+    chance = solve_ivp(slopes, (0, 30), [0] * 6, rtol=1e-8).y[4, -1]
+    for answer in (0.92 * chance, 1.08 * chance, 1.2 * chance):
+        eh.check("wahid-11", answer)
+    assert capsys.readouterr().out.splitlines() == ["Correct.", "Correct.", "Not yet: too high."]

@@ -29,6 +29,7 @@ from conftest import RATES, SIR, TOWN, notebook_path
 
 import epi_helpers as eh
 from epi_helpers.command.cli import main
+from epi_helpers.verdicts.case_options import CASE_OPTIONS
 
 HERE = Path(__file__).parent
 
@@ -115,8 +116,9 @@ def test_every_released_attribute_is_still_there(name, released, objects):
 
 @pytest.mark.parametrize("notebook, released", listed("notebook parameters"))
 def test_every_released_notebook_parameter_is_still_declared(notebook, released):
+    """The lessons take the file reader's options without listing them: see test_notebooks.py."""
     declared = papermill.inspect_notebook(notebook_path(notebook))
-    assert set(released) <= set(declared)
+    assert set(released) <= {*declared, *CASE_OPTIONS}
 
 
 @pytest.mark.parametrize("command, released", listed("flags"))
