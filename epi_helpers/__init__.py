@@ -29,7 +29,7 @@ command    The `epi-helpers` command, which runs notebooks unattended.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 
 # Editors and type checkers read these imports. Python skips them, and loads each module on first
 # use, so that the mathematics never imports matplotlib or Jupyter.

@@ -5,6 +5,7 @@ import pytest
 from conftest import ROOT
 
 import epi_helpers as eh
+from epi_helpers.book.chapters import MANUAL
 
 PAGES = {path: path.read_text("utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
 
@@ -27,3 +28,14 @@ def test_links_lead_somewhere():
     for path, text in PAGES.items():
         for target in re.findall(r"\]\((?!http)([^)#]+)", text):
             assert (path.parent / target).exists(), (path.name, target)
+
+
+def test_the_readmes_first_example_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec(re.search(r"(?s)```python\n(.*?)```", PAGES[ROOT / "README.md"])[1], {})
+    assert (tmp_path / "sir.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_manual_is_short_and_all_in_the_book():
+    assert sum(len(text.split()) for text in PAGES.values()) <= 9000
+    assert {path.stem for path in PAGES} == {*MANUAL.split(), "README", "corrections"}

@@ -104,6 +104,11 @@ def equilibria(model: Model, params: Values, at: Values | None = None) -> Equili
         0 unless the state is one of shares. `tallies` lists the compartments that only keep count,
         such as the dead: they need not balance, and are 0 in `state`.
 
+    Notes
+    -----
+    The search also looks on the boundary, where a strain or an immune response is absent. It takes
+    up to 6 separate strains, or regions that do not infect each other.
+
     Examples
     --------
     >>> import epi_helpers as eh

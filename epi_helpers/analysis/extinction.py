@@ -58,6 +58,13 @@ def extinction_probability(model: Model, params: Values, initial: Values) -> flo
     float
         A probability, from 0 to 1.
 
+    Notes
+    -----
+    Each rate per case is the flow's slope where nobody is infected, and the warning comes if the
+    cases move it by over 10%. Later births and vaccinations do not count, and nor does a large
+    outbreak that burns out. An R0 within 1e-12 of 1 counts as 1. An infected compartment with no
+    exit is refused.
+
     Examples
     --------
     >>> import epi_helpers as eh

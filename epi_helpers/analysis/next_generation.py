@@ -164,6 +164,26 @@ def r0(model: Model, params: Values | None = None, at: Values | None = None) -> 
     sympy.Expr, float or numpy.ndarray
         The formula without `params`, and its value with them: an array, if any of them is one.
 
+    Notes
+    -----
+    With values, conditions A1 to A5 of van den Driessche and Watmough are checked. A model with
+    imported cases or with seasons has no such R0, and is refused. A compartment that only infection
+    fills and that feeds the infected, as in relapse, counts as infected, with a warning. A formula
+    is refused if it needs over 20 infected compartments, or 5 seconds of algebra.
+
+    **The infection-free state** is settled for each population apart, such as people and
+    mosquitoes. R0 is taken:
+
+    - where the population comes to rest, if it does.
+    - before people begin to leave, if it has no births and a flow with no way back, such as a
+      vaccine that cannot wane. If only a value of 0 makes that so, a warning says that the formula
+      is still for the long run.
+    - at its final shares and its starting size, if it grows or shrinks in proportion to its size.
+    - in the limit of none left, if it has a size of its own but dies out. The formula then does not
+      hold.
+
+    A population that `at` leaves out, and whose size the model leaves open, is empty.
+
     Examples
     --------
     >>> import epi_helpers as eh

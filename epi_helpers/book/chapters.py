@@ -1,46 +1,67 @@
-"""Put the lessons and the runs of a results folder in order, as the pages of a book."""
+"""Put the lessons, the runs of a results folder and the manual in order, as the pages of a book."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
 from nbformat import NotebookNode
 
 from epi_helpers.book.executed import cover_of, figures_in, notebook_text
-from epi_helpers.book.findings import for_readers
+from epi_helpers.book.findings import Record, for_readers
 from epi_helpers.book.handouts import lessons
 from epi_helpers.book.pages import (
+    COURSE,
+    COURSE_TITLE,
     EVIDENCE,
+    FINDINGS,
     INDEX,
-    REPORT_TITLE,
     Link,
     Place,
     address,
+    course_page,
     evidence_page,
-    index_page,
+    findings_page,
+    font_files,
     notebook_page,
+    search_page,
     spelt,
+    text_page,
     title_of,
     with_citation,
 )
-from epi_helpers.verdicts.bundle import papers
+from epi_helpers.book.reference import reference_markdown
+from epi_helpers.display import LIVE_FIGURE
+from epi_helpers.verdicts.bundle import DOCS, papers
 
-# The folder for lessons that are shown with their stored outputs.
+# The folder for all that is no run: the manual, and notebooks that show their stored outputs.
 STORED = "book"
+# The pages of docs/, in the order of their readers.
+MANUAL = "start students teaching installing running your-own-paper performance architecture"
 
 
 class Chapter(NamedTuple):
-    """One page, in a folder below the index. It shows the notebook `stem`, or else its evidence."""
+    """One page, in a folder below the index.
+
+    It shows the `notebook` named `stem`, or the Markdown `text`, or else the notebook's evidence.
+    """
 
     title: str
     folder: str
     stem: str
     notebook: NotebookNode = NotebookNode()
+    text: str = ""
 
     @property
     def file(self) -> str:
         """The name of the page's file."""
-        return f"{self.stem}.html" if self.notebook else EVIDENCE
+        return f"{self.stem}.html" if self.notebook or self.text else EVIDENCE
+
+    @property
+    def source(self) -> str:
+        """The file by which other chapters link to it."""
+        if self.text:
+            return f"{self.stem}.md"
+        return f"{self.stem}.ipynb" if self.notebook else f"{self.folder}/{EVIDENCE}"
 
     def link(self, to_top: str = "../") -> Link:
         """A link to it, from a page for which `to_top` leads to the index's folder."""
@@ -48,11 +69,12 @@ class Chapter(NamedTuple):
 
 
 class Book:
-    """Our lessons, each with its evidence, and then the reader's own notebooks.
+    """Our lessons, each with its evidence, then the reader's own notebooks, and then the manual.
 
     `runs` has the executed notebook in each finished folder of `out`, by the folder's name. With
     None, that folder's pages stay as they are. `solutions` is for the lessons that did not run.
     `run_link` maps a lesson's file name to an address, relative to `out`, at which it runs.
+    `added` has an instructor's further notebooks, by file name, to stand after the lessons.
     """
 
     def __init__(
@@ -61,6 +83,7 @@ class Book:
         runs: dict[str, NotebookNode | None],
         solutions: bool = True,
         run_link: Callable[[str], str] | None = None,
+        added: Mapping[str, NotebookNode] = {},
     ) -> None:
         self.out = out
         self.runs = runs
@@ -70,15 +93,20 @@ class Book:
         # The first chapter of each lesson, and where that lesson runs in a browser.
         self.lessons: dict[Link, str | None] = {}
         name_of = {stem: name for name, stem in self.stems.items()}
-        for file, notebook in lessons(solutions).items():
+        for file, notebook in {**lessons(solutions), **added}.items():
             stem = Path(file).stem
-            stored = Chapter(title_of(notebook), STORED, stem, notebook)
+            stored = Chapter(title_of(notebook, otherwise=spelt(stem)), STORED, stem, notebook)
             chapters = self._chapters_of(name_of.get(stem, "")) or [stored]
             self.chapters += chapters
             self.lessons[chapters[0].link(to_top="")] = run_link(file) if run_link else None
         for name in runs:
             if name not in self.stems:
                 self.chapters += self._chapters_of(name)
+        texts = {stem: (DOCS / f"{stem}.md").read_text("utf-8") for stem in MANUAL.split()}
+        for stem, text in (texts | {"reference": reference_markdown()}).items():
+            title = text.partition("\n")[0].removeprefix("# ")
+            self.chapters.append(Chapter(title, STORED, stem, text=text))
+        self._pages: dict[Link, str] = {}
 
     def _chapters_of(self, name: str) -> list[Chapter]:
         """A run's notebook and its evidence."""
@@ -94,27 +122,55 @@ class Book:
 
     def pages_of(self, name: str) -> dict[str, str]:
         """The text of each page in a run's folder, by its file name."""
-        pages = {}
-        for chapter in self._chapters_of(name):
-            place = self._place_of(chapter)
-            if chapter.notebook:
-                pages[chapter.file] = notebook_page(chapter.notebook, place)
-            else:
-                pages[chapter.file] = evidence_page(self.results[name], chapter.stem, place)
-        return pages
+        return {chapter.file: self._page(chapter) for chapter in self._chapters_of(name)}
 
     def top_files(self) -> dict[str, str]:
-        """The text of the index, and of each stored lesson as a page and as a notebook, by path."""
-        files = {INDEX: self._index()}
+        """The text of the front pages, and of each file in the folder `STORED`, by path."""
+        links = [chapter.link(to_top="") for chapter in self.chapters]
+        place = Place(next=links[0], to_top="", chapters=links)
+        runs = self._runs_for_readers()
+        files = {
+            COURSE: course_page(place, figure=self._first_explorer(), lessons=self.lessons, **runs),
+            FINDINGS: findings_page(place, lessons=self.lessons, **runs),
+        }
+        # Whoever ran only some papers, or only their own, came for those results.
+        is_course = not self.runs or set(self.stems) <= set(self.runs)
+        files[INDEX] = files[COURSE if is_course else FINDINGS]
+
+        pages = {chapter.link(): self._page(chapter) for chapter in self.chapters}
+        files[f"{STORED}/search.html"] = search_page(pages, Place(chapters=links))
+        for name, text in font_files().items():
+            files[f"{STORED}/{name}"] = text
         for chapter in self.chapters:
             if chapter.folder == STORED:
-                path = f"{STORED}/{chapter.stem}"
-                files[f"{path}.html"] = notebook_page(chapter.notebook, self._place_of(chapter))
-                files[f"{path}.ipynb"] = notebook_text(chapter.notebook)
+                files[f"{STORED}/{chapter.file}"] = pages[chapter.link()]
+                if chapter.notebook:
+                    files[f"{STORED}/{chapter.source}"] = notebook_text(chapter.notebook)
         return files
 
-    def _index(self) -> str:
-        """The front page."""
+    def _page(self, chapter: Chapter) -> str:
+        """A chapter's HTML, which is made once."""
+        if chapter.link() not in self._pages:
+            place = self._place_of(chapter)
+            if chapter.notebook:
+                page = notebook_page(chapter.notebook, place)
+            elif chapter.text:
+                page = text_page(chapter.title, chapter.text, place)
+            else:
+                page = evidence_page(self.results[chapter.folder], chapter.stem, place)
+            self._pages[chapter.link()] = page
+        return self._pages[chapter.link()]
+
+    def _first_explorer(self) -> NotebookNode | None:
+        """The first output with sliders in the first lesson, to stand on the front page."""
+        for cell in self.chapters[0].notebook.get("cells", []):
+            for output in cell.get("outputs", []):
+                if LIVE_FIGURE in output.get("metadata", {}):
+                    return output
+        return None
+
+    def _runs_for_readers(self) -> dict[str, list[Record]]:
+        """The `papers` that saved results, and the `others`."""
         with_results, others = [], []
         for name, notebook in self.runs.items():
             figures = figures_in(self.out / name)
@@ -130,17 +186,15 @@ class Book:
                 with_results.append(self.results[name] | run)
             else:
                 others.append(run)
-        place = Place(next=next(iter(self.lessons), None))
-        return index_page(place, papers=with_results, others=others, lessons=self.lessons)
+        return {"papers": with_results, "others": others}
 
     def _place_of(self, chapter: Chapter) -> Place:
         """What surrounds a chapter."""
-        links = [Link(REPORT_TITLE, f"../{INDEX}"), *map(Chapter.link, self.chapters), None]
+        links = [Link(COURSE_TITLE, f"../{COURSE}"), *map(Chapter.link, self.chapters), None]
         position = links.index(chapter.link())
         pages: dict[str, str] = {}
         for other in self.chapters:
-            file = f"{other.stem}.ipynb" if other.notebook else f"{other.folder}/{EVIDENCE}"
-            pages.setdefault(file, other.link().address)
+            pages.setdefault(other.source, other.link().address)
         return Place(
             previous=links[position - 1],
             next=links[position + 1],
@@ -149,4 +203,5 @@ class Book:
             run=self.lessons.get(chapter.link(to_top="")),
             is_stored=chapter.folder == STORED,
             pages=pages,
+            chapters=[other.link(to_top="") for other in self.chapters],
         )

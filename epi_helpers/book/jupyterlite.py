@@ -1,17 +1,22 @@
 """Build a JupyterLite that holds the notebooks, and runs them in the visitor's browser."""
 
+import copy
 import json
 import os
 import subprocess
 import sys
 import tempfile
+from collections.abc import Mapping
 from importlib import metadata
 from pathlib import Path
 from urllib.parse import quote
 
-from epi_helpers.book.handouts import lessons, move_evidence_links
+from nbformat import NotebookNode
+
+from epi_helpers.book.handouts import move_evidence_links
 from epi_helpers.book.pyodide import write_python
-from epi_helpers.verdicts.bundle import papers
+from epi_helpers.verdicts.bundle import PACKAGE, papers
+from epi_helpers.verdicts.checksums import checksum
 from epi_helpers.verdicts.results import write_files
 
 # The kernel is made for one series of Pyodide, so these are exact, as in the extra named site.
@@ -21,16 +26,10 @@ KERNEL = {"name": "python", "display_name": "Python (Pyodide)", "language": "pyt
 # Two levels down, because the report takes each finished folder beside it for a notebook's run.
 FOLDER = "jupyter/lite"
 
-# Jupyter looks for a link's target among its own files. The evidence is a page of the book.
-OPEN_EVIDENCE = """<script>
-addEventListener("click", (event) => {
-  const link = event.target.closest?.("a");
-  if (link?.pathname?.endsWith("/evidence.html")) {
-    link.target = "_blank";
-    event.stopPropagation();
-  }
-}, true);
-</script>"""
+# A notebook alone, which fits a phone; the list of files; and the whole of JupyterLab.
+APPS = ["notebooks", "tree", "lab"]
+TOOLS_SCRIPT = "site_tools.js"
+
 # It stands in FOLDER/files/results/PAPER, five folders below the top of the site.
 FORWARD = """<!doctype html>
 <html lang="en"><meta charset="utf-8"><title>The evidence</title>
@@ -41,7 +40,7 @@ FORWARD = """<!doctype html>
 
 def run_link(notebook: str) -> str:
     """The address, from the top of the site, that opens the notebook with this file name."""
-    return f"{FOLDER}/lab/index.html?path={quote(notebook)}"
+    return f"{FOLDER}/notebooks/index.html?path={quote(notebook)}"
 
 
 def require_tools() -> None:
@@ -59,12 +58,15 @@ def require_tools() -> None:
             )
 
 
-def write_lite(folder: Path, solutions: bool, pyodide: Path | None) -> None:
+def write_lite(folder: Path, notebooks: Mapping[str, NotebookNode], pyodide: Path | None) -> None:
     """Build JupyterLite in the empty `folder`, with its own Pyodide if `pyodide` names one."""
     with tempfile.TemporaryDirectory() as name:
         project = Path(name)
         files = _settings(folder, is_offline=pyodide is not None)
-        for file, notebook in lessons(solutions).items():
+        for file, original in notebooks.items():
+            notebook = copy.deepcopy(original)
+            # By this, a student's saved copy can be told from a later version.
+            notebook.metadata["site_version"] = checksum(repr([c.source for c in notebook.cells]))
             notebook.metadata["kernelspec"] = KERNEL
             move_evidence_links(notebook, r"../results/\1/evidence.html")
             files[f"files/{file}"] = notebook
@@ -72,14 +74,14 @@ def write_lite(folder: Path, solutions: bool, pyodide: Path | None) -> None:
         write_files(project, {path: json.dumps(file, indent=1) for path, file in files.items()})
         _build(project)
     write_python(folder / "python", pyodide)
-    _lead_to_evidence(folder)
+    _add_our_tools(folder)
 
 
 def _settings(folder: Path, is_offline: bool) -> dict[str, object]:
     """What JupyterLite reads when it is built, and what it reads in the browser, by file name."""
     build = {
         "output_dir": str(folder.resolve()),
-        "apps": ["lab"],
+        "apps": APPS,
         "no_sourcemaps": True,
         "no_unused_shared_packages": True,
         # Or every extension that happens to be installed would be sent to each visitor.
@@ -89,7 +91,7 @@ def _settings(folder: Path, is_offline: bool) -> dict[str, object]:
     kernel = {"pyodideUrl": "./python/loader.js", "disablePyPIFallback": is_offline}
     browser = {
         "appName": "epi-helpers",
-        "exposeAppInBrowser": True,  # by which a test can run the cells and read their outputs
+        "exposeAppInBrowser": True,  # by which our script, and a test, reach the open notebook
         "litePluginSettings": {"@jupyterlite/pyodide-kernel-extension:kernel": kernel},
     }
     return {
@@ -120,10 +122,13 @@ def _build(project: Path) -> None:
         raise ValueError(f"JupyterLite could not be built. Its log ends:\n{log[-2000:]}")
 
 
-def _lead_to_evidence(folder: Path) -> None:
-    """Make the notebooks' links to ../results/PAPER/evidence.html open the book's pages."""
-    lab = (folder / "lab/index.html").read_text(encoding="utf-8")
-    files = {"lab/index.html": lab.replace("</head>", f"{OPEN_EVIDENCE}</head>")}
+def _add_our_tools(folder: Path) -> None:
+    """Add our script to each page, and make links to the evidence open the book's pages."""
+    script = (PACKAGE / "book/templates" / TOOLS_SCRIPT).read_text(encoding="utf-8")
+    files = {}
+    for app in APPS:
+        page = (folder / app / "index.html").read_text(encoding="utf-8")
+        files[f"{app}/index.html"] = page.replace("</head>", f"<script>{script}</script></head>")
     for paper in papers():
         files[f"files/results/{paper}/evidence.html"] = FORWARD.format(paper=paper)
     write_files(folder, files)

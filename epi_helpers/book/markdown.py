@@ -73,11 +73,13 @@ class Prose(IPythonRenderer):
     """Jupyter's Markdown renderer, for the whole of one page, whose headings it collects.
 
     `address_of` gives the address that a link to a file has on this page, or None if it has none.
+    With `as_github`, headings get GitHub's anchors, which the manual's links expect.
     """
 
-    def __init__(self, address_of: Callable[[str], str | None]) -> None:
+    def __init__(self, address_of: Callable[[str], str | None], as_github: bool = False) -> None:
         super().__init__(exclude_anchor_links=True)
         self.address_of = address_of
+        self.as_github = as_github
         self.headings: list[Heading] = []
         self.parser = MarkdownWithMath(renderer=self)
 
@@ -90,6 +92,8 @@ class Prose(IPythonRenderer):
     def heading(self, text: str, level: int, **attrs: Any) -> str:
         """A heading. Its anchor is Jupyter's, which is its words with hyphens between them."""
         words = "-".join(Markup(text).striptags().split()) or "section"
+        if self.as_github:
+            words = re.sub(r"[^\w-]", "", words).lower()
         taken = {heading.anchor for heading in self.headings}
         anchor, number = words, 1
         while anchor in taken:

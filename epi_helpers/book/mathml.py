@@ -1,5 +1,6 @@
 """TeX as MathML, which a browser shows with no script, spaced as TeX would space it."""
 
+import functools
 import html
 import re
 from xml.etree.ElementTree import Element, tostring
@@ -18,6 +19,7 @@ THIN_SPACE = "0.167em"
 LONGEST_LINE = 32
 
 
+@functools.lru_cache(maxsize=4096)
 def mathml(latex: str, display: str = "block") -> Markup:
     """LaTeX as MathML. `display` is "block" or "inline"."""
     try:

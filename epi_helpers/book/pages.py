@@ -1,12 +1,14 @@
-"""Fill in the templates: the page of a notebook, a page of evidence, and the index."""
+"""Fill in the templates: the pages of notebooks, evidence and manual, and those at the front."""
 
+import base64
 import functools
 import html
+import json
 import os
 import re
-from collections.abc import Mapping
-from pathlib import PurePosixPath
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from pathlib import Path, PurePosixPath
+from typing import Any, NamedTuple
 from urllib.parse import quote, unquote
 
 import jinja2
@@ -16,12 +18,17 @@ from nbformat import NotebookNode
 from epi_helpers.book import markdown
 from epi_helpers.book.findings import STANDINGS, Record
 from epi_helpers.book.mathml import mathml
+from epi_helpers.display import LIVE_FIGURE
 from epi_helpers.model.rounding import readable
+from epi_helpers.verdicts import exercises
 from epi_helpers.verdicts.dossier import BASES
 from epi_helpers.verdicts.views import as_plain_markdown
 
 REPORT_TITLE = "Published models, claim by claim"
+COURSE_TITLE = "Epidemic models, from real papers"
 INDEX = "index.html"
+COURSE = "course.html"
+FINDINGS = "findings.html"
 EVIDENCE = "evidence.html"
 TEMPLATE_HEADING = "# Your own model\n"
 
@@ -36,8 +43,9 @@ class Link(NamedTuple):
 class Place(NamedTuple):
     """What surrounds a page, by addresses from that page. With the defaults it stands alone.
 
-    Only `run` starts at the index's folder. `pages` has the page for each file that a notebook may
-    link to: a notebook by its file's name, and a paper's evidence as NAME/evidence.html.
+    Only `run` and `chapters` start at the index's folder, to which `to_top` leads. `pages` has the
+    page for each file that a notebook may link to: a notebook or a page of the manual by its
+    file's name, and a paper's evidence as NAME/evidence.html.
     """
 
     previous: Link | None = None
@@ -47,6 +55,8 @@ class Place(NamedTuple):
     run: str | None = None
     is_stored: bool = False
     pages: Mapping[str, str] = {}
+    to_top: str = "../"
+    chapters: Sequence[Link] = ()
 
     def address_of(self, link: str) -> str | None:
         """Where a notebook's link to a file leads from this page, if anywhere."""
@@ -101,9 +111,61 @@ def with_citation(notebook: NotebookNode, paper: Record) -> NotebookNode:
     return NotebookNode(notebook, cells=cells)
 
 
-def index_page(place: Place, **contents: object) -> str:
-    """The front page, from its `papers`, the `others` that saved no results, and the `lessons`."""
-    return _render(INDEX, place, title=REPORT_TITLE, **contents)
+def text_page(title: str, text: str, place: Place) -> str:
+    """A page of the manual, or the reference, from its Markdown."""
+    return _render("text.html", place, as_github=True, title=title, text=text)
+
+
+def findings_page(place: Place, **contents: Any) -> str:
+    """What we found in the `papers`, the `others` that saved no results, and the `lessons`."""
+    return _render(FINDINGS, place, title=REPORT_TITLE, **contents)
+
+
+def course_page(place: Place, **contents: Any) -> str:
+    """The front of the course, from a `figure` with sliders, the `lessons` and the `papers`."""
+    return _render(COURSE, place, title=COURSE_TITLE, **contents)
+
+
+def search_page(pages: Mapping[Link, str], place: Place) -> str:
+    """A page that holds the words of all the others, but not those of any solution."""
+    sections = []
+    for link, page in pages.items():
+        text = page.partition("<main>")[2].partition('<nav class="turn"')[0]
+        text = re.sub(r'(?s)<details class="solution">.*?</details>', "", text)
+        text = re.sub(r"(?s)<(script|style|form)\b.*?</\1>", "", text)
+        _, *parts = re.split(r'(?s)<h[123](?: id="([^"]*)")?>(.*?)</h[123]>', text)
+        for anchor, heading, body in zip(parts[::3], parts[1::3], parts[2::3], strict=True):
+            target = f"{link.address}#{quote(html.unescape(anchor or ''))}"
+            words = {"heading": _words(heading), "text": _words(body)}
+            sections.append({"page": link.title, "address": target} | words)
+    return _render("search.html", place, title="Search", sections=sections)
+
+
+def _words(markup: str) -> str:
+    """HTML as plain text. The cells of a table stay apart."""
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", "", markup.replace("</t", " </t"))).split())
+
+
+def font_files() -> dict[str, str]:
+    """The font for mathematics and its licence. As CSS, a browser loads it from a disk too."""
+    folder = Path(__file__).parent / "templates"
+    font = base64.b64encode((folder / "math.woff2").read_bytes()).decode()
+    source = f"url(data:font/woff2;base64,{font})"
+    return {
+        "font.css": f'@font-face {{ font-family: "Book Math"; src: {source}; }}\n',
+        "font-licence.txt": (folder / "math-font-licence.txt").read_text(encoding="utf-8"),
+    }
+
+
+def _exercise_key(source: str) -> str | None:
+    """If a cell is an unanswered exercise, what marks it. It is encoded, so no answer shows."""
+    found = re.fullmatch(r'eh\.check\("([\w-]+)", None\)', source.strip())
+    solution = exercises.answer_key().get(found[1]) if found else None
+    if solution is None:
+        return None
+    key = {"unclearComma": exercises.UNCLEAR_COMMA, "aboutCommas": exercises.ABOUT_COMMAS}
+    text = json.dumps(key | {"replies": exercises.replies(solution)})
+    return base64.b64encode(text.encode()).decode()
 
 
 def spelt(name: str) -> str:
@@ -124,13 +186,16 @@ def _templates() -> jinja2.Environment:
     environment.filters.update(mathml=mathml, with_maths=markdown.with_maths)
     environment.filters.update(python=markdown.python, readable=readable, plain=as_plain_markdown)
     environment.globals.update(code_style=markdown.code_style(), standings=STANDINGS, bases=BASES)
+    environment.globals.update(exercise_key=_exercise_key, live_key=LIVE_FIGURE)
     return environment
 
 
-def _render(template: str, place: Place, **values: object) -> str:
+def _render(template: str, place: Place, as_github: bool = False, **values: object) -> str:
     """Fill in one of the templates."""
-    prose = markdown.Prose(place.address_of)
+    prose = markdown.Prose(place.address_of, as_github)
     page = _templates().get_template(template).render(place=place, prose=prose, **values)
+    # A browser's translation must leave code and formulas alone.
+    page = re.sub(r"<(code|pre|math)\b", r'<\1 translate="no"', page)
     # A name that the locale cannot spell would stop the page from being written.
     return _without_dead_anchors(page).encode(errors="replace").decode()
 

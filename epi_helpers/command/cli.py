@@ -120,7 +120,8 @@ def _carry_out(options: argparse.Namespace) -> bool:
         from epi_helpers.command.site import write_site
 
         pyodide = options.pyodide or os.environ.get("PYODIDE_DIR")
-        return write_site(options.out, options.solutions, Path(pyodide) if pyodide else None)
+        folder = Path(pyodide) if pyodide else None
+        return write_site(options.out, options.solutions, folder, options.add)
     if options.command == "download":
         from epi_helpers.command.download import ARCHIVE, download
 
@@ -174,6 +175,14 @@ def _parser() -> argparse.ArgumentParser:
         command.add_argument("out", metavar="DIR", type=Path, help="the folder to write")
     for command in (course, site):
         command.add_argument("--solutions", action="store_true", help="keep the solutions")
+    site.add_argument(
+        "--add",
+        metavar="NOTEBOOK",
+        type=Path,
+        action="append",
+        default=[],
+        help="homework, or a notebook of your own, to put after the lessons; may be repeated",
+    )
     site.add_argument(
         "--pyodide",
         metavar="DIR",

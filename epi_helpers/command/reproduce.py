@@ -4,13 +4,13 @@ import contextlib
 import json
 import re
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 import nbformat
 
 from epi_helpers.book.chapters import Book
-from epi_helpers.book.pages import INDEX
+from epi_helpers.book.pages import COURSE, FINDINGS, INDEX
 from epi_helpers.command import store
 from epi_helpers.command.run import ORIGIN, Job, run_in_full, run_jobs
 from epi_helpers.command.source import SWEEP_RUN, Source
@@ -45,7 +45,11 @@ def reproduce(
                 "custom), as in 04_your_own_model.",
                 file=sys.stderr,
             )
-    print(f"{len(ran)} of {len(jobs)} ran. Open {out / INDEX}")
+    # The index is the course once all our papers are in the folder, even from earlier runs.
+    is_course = (out / INDEX).read_bytes() == (out / COURSE).read_bytes()
+    wants_course = set(names) == set(papers()) and not given
+    page = FINDINGS if is_course and ran and not wants_course else INDEX
+    print(f"{len(ran)} of {len(jobs)} ran. Open {out / page}")
     return ran == jobs
 
 
@@ -73,7 +77,7 @@ def checked_jobs(
                     "Rename one of them, or give each its own --out."
                 )
         store.refuse_foreign(job.folder, [RESULTS])
-    store.refuse_foreign(out, [INDEX])
+    store.refuse_foreign(out, [INDEX, COURSE, FINDINGS])
     return list(jobs.values())
 
 
@@ -90,13 +94,16 @@ def _warn_of_shared_names(jobs: Sequence[Job]) -> None:
 
 
 def write_book(
-    out: Path, solutions: bool = True, run_link: Callable[[str], str] | None = None
+    out: Path,
+    solutions: bool = True,
+    run_link: Callable[[str], str] | None = None,
+    added: Mapping[str, nbformat.NotebookNode] = {},
 ) -> None:
     """Write the index and every page that it leads to, from `out` and the stored notebooks."""
     # Or a page that was begun earlier could replace one that lists another run's results.
     with store.alone_in(out):
         runs = _finished_runs(out)
-        book = Book(out, runs, solutions, run_link)
+        book = Book(out, runs, solutions, run_link, added)
         for name, notebook in runs.items():
             if notebook:
                 store.publish_texts(out / name, book.pages_of(name))

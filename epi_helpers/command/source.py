@@ -39,7 +39,7 @@ from epi_helpers.verdicts.results import versions
 SWEEP_RUN = re.compile("run-[0-9a-f]{10}")
 # A reader's notebook with such a name would pass for a sweep or a part of the book, or be hidden.
 TAKEN_NAMES = re.compile(
-    rf"(?i)(\.|sweep-).*|{SWEEP_RUN.pattern}|book|evidence|index\.html|summary\.csv"
+    rf"(?i)(\.|sweep-).*|{SWEEP_RUN.pattern}|book|evidence|(index|course|findings)\.html|summary\.csv"
 )
 
 
@@ -61,7 +61,7 @@ class Source:
             if self.name.lower() in papers() or TAKEN_NAMES.fullmatch(self.name):
                 self.name = f"my-{self.name}"
         self.checksum = checksum(self.path)
-        self.notebook = _read_notebook(self.path)
+        self.notebook = read_notebook(self.path)
         self.code = [cell for cell in self.notebook.cells if cell.cell_type == "code"]
         self.trees = [_parsed(cell.source) for cell in self.code]
         tagged = [i for i, cell in enumerate(self.code) if has_tag(cell, "parameters")]
@@ -227,7 +227,7 @@ def _own_path(paper: str) -> Path:
     raise ValueError(f"{refusal} For a notebook of your own, give its path, as in {paper}.ipynb.")
 
 
-def _read_notebook(path: Path) -> NotebookNode:
+def read_notebook(path: Path) -> NotebookNode:
     """A Python notebook, or a ValueError that says why the file is none."""
     try:
         text = path.read_text(encoding="utf-8-sig")

@@ -85,6 +85,16 @@ def plot_curves(
         It shows itself in a notebook. Its `figure` is the matplotlib Figure, to restyle or save,
         and its `text` is the alt text.
 
+    Notes
+    -----
+    A compartment's colour comes from its role in the flows. The susceptible are blue, the latent
+    amber, the infectious vermilion, the isolated purple, the recovered green, and other healthy
+    people sky blue. Pathogens and vectors are indigo. A running count, or a dead end whose name
+    starts with D, is grey. Further compartments of one role get other shades, and a marker. Shades
+    repeat after six, and markers after twelve.
+
+    In the name of an axis, a line or a panel, a formula between dollar signs is typeset.
+
     Examples
     --------
     >>> import epi_helpers as eh

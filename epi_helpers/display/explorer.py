@@ -5,7 +5,6 @@ import functools
 import html
 import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
 
 import ipywidgets as widgets
 import pandas as pd
@@ -20,10 +19,12 @@ from epi_helpers.analysis.scenarios import (
     take_out,
 )
 from epi_helpers.analysis.sensitivity import critical_value
+from epi_helpers.display import LIVE_FIGURE
 from epi_helpers.display.curves import Start
 from epi_helpers.display.explorer_widgets import LABEL_STYLE, Canvas, ParameterControl
+from epi_helpers.display.live_figure import Scenario, describe
 from epi_helpers.model.errors import public
-from epi_helpers.model.events import Pulses, read_pulses
+from epi_helpers.model.events import read_pulses
 from epi_helpers.model.model import Model
 from epi_helpers.model.rounding import readable
 from epi_helpers.model.validation import Values, named, whole_days
@@ -38,17 +39,8 @@ LOG_SCALE = "Log scale"
 RESET = "Reset button"
 THRESHOLD = "Threshold button"
 
-LOOK = {"style": LABEL_STYLE, "layout": {"width": "370px"}}
+LOOK = {"style": LABEL_STYLE, "layout": {"width": "370px", "max_width": "98%"}}
 WIDGET_MIME_TYPE = "application/vnd.jupyter.widget-view+json"
-
-
-class Scenario(NamedTuple):
-    """The checked inputs behind one entry of the menu."""
-
-    params: dict[str, float]
-    initial: Values
-    changes: dict[float, dict[str, float]]
-    pulses: Pulses
 
 
 class Explorer:
@@ -56,8 +48,12 @@ class Explorer:
 
     Two of the sliders cut contact by some share from some day on. The scenario's own curves stay
     behind as pale ghosts. For an exact value, type it in the box beside a slider; a button sets
-    contact to where R0 = 1. Where sliders cannot run, as on a web page, the Explorer shows as a
-    picture.
+    contact to where R0 = 1.
+
+    In the pages that ``epi-helpers`` writes, the same sliders run without Python, and agree with
+    `simulate` to a millionth of the peak. A page cannot solve a stiff model, such as one with a
+    rate of 10,000 a day: it then keeps the picture, and says why. It shows R0 if F and V have
+    formulas that hold over each slider's range. Any other viewer shows the picture.
 
     The peak counts the infected people, and no bacteria. R0 is that of day 0, before any change.
 
@@ -134,6 +130,7 @@ class Explorer:
         self._days = whole_days("days", days)
         self._start = start
         self._at = at
+        self._ylabel = ylabel
         self._scenarios = _read_scenarios(model, params, initial, scenarios or {"as given": {}})
         chosen = [contact or _contact_rate(model), *sliders]
         self._parameters = {}
@@ -149,11 +146,11 @@ class Explorer:
         # Results go into an HTML and an Image widget, because `interact` and `Output` can stall
         # papermill and fail nbval.
         self.reading = widgets.HTML()
-        self.image = widgets.Image(layout={"max_width": "760px"})
+        self.image = widgets.Image(layout={"width": "760px", "max_width": "100%"})
         self.controls: dict[str, widgets.Widget] = {
             MENU: widgets.Dropdown(options=list(self._scenarios), description="scenario", **LOOK),
-            CUT_DAY: widgets.IntSlider(max=self._days, description="cut contact on day", **LOOK),
-            CUT_SHARE: widgets.IntSlider(max=100, description="cut contact by (%)", **LOOK),
+            CUT_DAY: widgets.IntSlider(max=self._days, description="cut on day", **LOOK),
+            CUT_SHARE: widgets.IntSlider(max=100, description="cut by (%)", **LOOK),
             LOG_SCALE: widgets.Checkbox(description="log scale", **LOOK),
             THRESHOLD: widgets.Button(description="Go to R0 = 1"),
             RESET: widgets.Button(description="Reset"),
@@ -162,7 +159,7 @@ class Explorer:
         pairs = []
         for name, control in self._parameters.items():
             self.controls |= {name: control.slider, f"{name} typed": control.box}
-            pairs.append(widgets.HBox([control.slider, control.box]))
+            pairs.append(widgets.HBox([control.slider, control.box], layout={"max_width": "100%"}))
         wrapping = {"flex_flow": "row wrap", "max_width": "780px"}
         rows = widgets.HBox([menu, *pairs, *others], layout=wrapping)
         self.widget = widgets.VBox([rows, self.reading, self.image])
@@ -357,7 +354,16 @@ class Explorer:
             WIDGET_MIME_TYPE: view,
             "image/png": base64.b64encode(png).decode(),
         }
-        return data, {"image/png": {"alt": alt}}
+        return data, {"image/png": {"alt": alt}, LIVE_FIGURE: self._for_a_page}
+
+    @functools.cached_property
+    def _for_a_page(self) -> dict[str, object]:
+        """What the book needs to give this Explorer sliders that run without Python."""
+        ranges = {}
+        for name, control in self._parameters.items():
+            ranges[name] = (control.slider.min, control.slider.max, control.slider.step)
+        figure = describe(self._model, self._scenarios, ranges, self._at)
+        return figure | {"days": self._days, "ylabel": self._ylabel}
 
 
 def _read_scenarios(

@@ -15,7 +15,7 @@ from epi_helpers.display.picture import check_formulas, new_figure
 from epi_helpers.display.style import line_looks, set_scale, style_axes
 from epi_helpers.model.model import Model
 
-LABEL_STYLE = {"description_width": "130px"}
+LABEL_STYLE = {"description_width": "76px"}
 # The axis leaves this much room above a curve, so that small moves fit without a new scale.
 HEADROOM = 1.6
 # It shrinks again only when the curves fill less than this share of it.

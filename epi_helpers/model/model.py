@@ -71,6 +71,24 @@ class Model:
         The parameters that may be negative. One that only stands inside sin, cos or tan, such as
         a phase, always may.
 
+    Notes
+    -----
+    **Rates** are parsed, and never run as Python. They may use ``+ - * / ^ **`` and the functions
+    exp, log, ln, sqrt, min, max, abs, sin, cos, tan, atan, sinh, cosh and tanh. ``pi`` is the
+    constant only inside sin, cos and tan. ``lambda`` and ``lambda_`` are one name, and any argument
+    may spell ``μ`` as ``mu``.
+
+    **A likely slip** gets a warning: an outflow that does not depend on its source, two names that
+    differ only in an underscore or a Greek letter, or an N that adds up hosts and vectors, or that
+    counts the dead in a model with births.
+
+    **Limits.** A model may have 200 compartments, a rate 5,000 characters, and an exponent may be
+    up to 100.
+
+    `compartments`, `parameters`, `infected` and `flows` list what was declared. `equations` has the
+    right-hand sides, `population_change` is dN/dt, and `definitions` says what N and each name of
+    `where` stand for.
+
     Examples
     --------
     >>> import epi_helpers as eh

@@ -77,6 +77,13 @@ def ensemble(
         An array (draw, day, compartment), with the compartments in the order of
         ``model.compartments``. With `summary`, its entry for each draw instead.
 
+    Notes
+    -----
+    All draws take their steps together, by Dormand and Prince's method of order 8. Stiff draws, and
+    models with min, max or abs, are solved one by one, at the speed of `simulate`. There is little
+    gain either if rates vary smoothly with ``t``, or a switch comes at another time in each draw. A
+    result of over 4 GB is refused: use `summary`.
+
     Examples
     --------
     >>> import epi_helpers as eh

@@ -68,6 +68,18 @@ def simulate(
         A row for each `step` from 0 to `days`. A column for each compartment, and then for each of
         the `totals`. Any `changes` are kept in its ``attrs["changes"]``.
 
+    Notes
+    -----
+    A run may have up to 400,000 days. A change on day 30 and a factor such as ``(t > 30)`` are two
+    spellings of one thing, and act at that exact moment. A smooth rate with ``t`` is sampled at
+    least four times a day, so write a shorter spike as a change or a pulse.
+
+    The method is SciPy's `odeint`. It does not follow a count below 1e-13 of the smallest initial
+    one, so the far tail of an epidemic that is over is rounding noise. If a count below 1e-4 of
+    that size can multiply again, or a whole column stays that small, or a long run has several
+    waves, the run is repeated at tighter tolerances, down to 1e-280. That can take seconds for a
+    hundred compartments.
+
     Examples
     --------
     >>> import epi_helpers as eh

@@ -94,6 +94,18 @@ def stochastic(
         Whole numbers (run, day, compartment), from day 0 to `days`, with the compartments in the
         order of ``model.compartments``. With `compartments`, an array (run, day).
 
+    Notes
+    -----
+    Each flow is one kind of event, so two models with the same equations can differ here: births
+    ``a*X`` and deaths ``m*X`` vary more than one flow ``(a - m)*X``. A running count such as
+    ``(None, "C", "beta*S*I/N")`` has events of its own, and is right only on average. ``I/N``
+    counts as 0 when nobody is left. Another number of runs or days gives other runs.
+
+    A negative or infinite rate is refused when a run meets it, and so is a flow out of an empty
+    compartment: write a constant one as ``v*min(1, S)``. The limits on events, and one of 4 GB, are
+    checked beforehand, by an estimate from the smooth curve. Runs that outgrow it stop at twice the
+    limit.
+
     Examples
     --------
     >>> import epi_helpers as eh

@@ -1,5 +1,6 @@
 """Let a student check a numeric answer without showing the right one."""
 
+import functools
 import math
 import re
 import tomllib
@@ -10,6 +11,9 @@ from epi_helpers.model.validation import Values, unknown
 from epi_helpers.verdicts.bundle import DATA
 
 TOLERANCE = 0.01
+# 1,866 could be a decimal or a whole number. 1,87 and 0,503 can only be decimals.
+UNCLEAR_COMMA = r"^-?[1-9]\d{0,2}(,\d{3})+$"
+ABOUT_COMMAS = "Write decimals with a point, as in 1.5, and thousands with no mark, as in 12000."
 
 
 @public
@@ -23,7 +27,8 @@ def check(exercise: str, answer: float | str | None = None, *after_a_comma: floa
     answer : float, optional
         Your answer. It counts as right within 1%, so give three figures.
     *after_a_comma : float
-        Python reads ``1,87`` as two numbers. The second gets a hint, in place of an error.
+        Python reads ``1,87`` as two numbers. They are put together again, as 1.87.
+        A comma that could also mark thousands, as in ``1,866``, gets a hint.
 
     Examples
     --------
@@ -31,51 +36,70 @@ def check(exercise: str, answer: float | str | None = None, *after_a_comma: floa
     >>> eh.check("primer-2", 0.9)
     Not yet: too high. Give three figures.
     """
-    solutions = {}
-    for path in sorted((DATA / "exercises").glob("*.toml")):
-        solutions.update(tomllib.loads(path.read_text(encoding="utf-8")))
+    solutions = answer_key()
     if exercise not in solutions:
         raise unknown(exercise, solutions, "exercise")
     if after_a_comma:
         answer = ",".join(map(str, [answer, *after_a_comma]))
-    print(_reply(answer, solutions[exercise]))
+    # Python has read the 000 of 12,000 as 0.
+    print(ABOUT_COMMAS if 0 in after_a_comma else _reply(answer, solutions[exercise]))
+
+
+@functools.cache
+def answer_key() -> dict[str, Values]:
+    """For each exercise: its `answer`, a usual `mistake` and the `hint` for that."""
+    solutions = {}
+    for path in sorted((DATA / "exercises").glob("*.toml")):
+        solutions.update(tomllib.loads(path.read_text(encoding="utf-8")))
+    return solutions
+
+
+def replies(solution: Values) -> list[tuple[float, float, str]]:
+    """Each number with a reply of its own: the number, its tolerance and the reply.
+
+    The first that matches is given, here and in the book's pages. The right answer comes first.
+    """
+    right = solution["answer"]
+    # An estimate from random runs has a tolerance of its own, which its exercise states.
+    tolerance = solution.get("tolerance", TOLERANCE)
+    too_small = "Not yet: that is 100 times too small. Does the exercise ask for a percentage?"
+    found = [
+        (right, tolerance, "Correct."),
+        (solution["mistake"], tolerance, f"Not yet. {solution['hint']}"),
+        (right / 100, tolerance, too_small),
+        (-right, tolerance, "Not yet: the size is right, but not the sign."),
+    ]
+    if 0 < abs(right) < 1:
+        as_percentage = "Correct if you mean {value}%. As a plain number, that is {share}."
+        found.append((100 * right, tolerance, as_percentage))
+    return found
 
 
 def _reply(answer: float | str | None, solution: Values) -> str:
-    """What to tell the student. `solution` has the answer, a usual mistake and its hint."""
+    """What to tell the student."""
     if answer is None:
         return "Put your answer in place of None, and run this cell again."
-    if isinstance(answer, str) and re.fullmatch(r"-?\d+(,\d+)+", answer.strip()):
-        return "Write decimals with a point, as in 1.5, and thousands with no mark, as in 12000."
+    if isinstance(answer, str) and re.search(UNCLEAR_COMMA, answer.strip()):
+        return ABOUT_COMMAS
     try:
         value = _as_number(answer)
     except (TypeError, ValueError, ZeroDivisionError):
         return f"The answer is one number, and {answer!r} is not."
     if not math.isfinite(value):
         return f"Your answer is {value}. Look for a division by zero, or a missing value."
-    # An estimate from random runs has a tolerance of its own, which its exercise states.
-    tolerance = solution.get("tolerance", TOLERANCE)
-    if math.isclose(value, solution["answer"], rel_tol=tolerance):
-        return "Correct."
-    if math.isclose(value, solution["mistake"], rel_tol=TOLERANCE):
-        return f"Not yet. {solution['hint']}"
-    is_share = 0 < abs(solution["answer"]) < 1
-    if is_share and math.isclose(value / 100, solution["answer"], rel_tol=tolerance):
-        return f"Correct if you mean {value:g}%. As a plain number, that is {value / 100:g}."
-    if math.isclose(value * 100, solution["answer"], rel_tol=TOLERANCE):
-        return "Not yet: that is 100 times too small. Does the exercise ask for a percentage?"
-    if math.isclose(-value, solution["answer"], rel_tol=TOLERANCE):
-        return "Not yet: the size is right, but not the sign."
+    for target, tolerance, words in replies(solution):
+        if math.isclose(value, target, rel_tol=tolerance):
+            return words.replace("{value}", f"{value:g}").replace("{share}", f"{value / 100:g}")
     reply = f"Not yet: too {'high' if value > solution['answer'] else 'low'}."
     has_few_figures = value == float(f"{value:.2g}")
     return f"{reply} Give three figures." if has_few_figures else reply
 
 
 def _as_number(answer: float | str) -> float:
-    """A number, or text such as "0.25", "1/4" or "25%"."""
+    """A number, or text such as "0,25", "1/4" or "25%"."""
     if not isinstance(answer, str):
         return float(answer)
-    text = answer.strip()
+    text = answer.strip().replace(",", ".").replace("\N{MINUS SIGN}", "-")
     if text.endswith("%"):
         return float(text.removesuffix("%")) / 100
     return float(Fraction(text))

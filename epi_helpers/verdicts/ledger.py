@@ -114,6 +114,23 @@ class Ledger:
     claims : dict
         The claims, by id.
 
+    Notes
+    -----
+    The tolerances are ours, and assume that time is in days: one unit in the last printed digit of
+    R0, 15% of a height, and 14 days. An outbreak "ends" when fewer than one person stays infected.
+    The compartment ``infected`` is the sum of the infected ones. Write a matrix as a list of rows,
+    and a date as a date or a day.
+
+    **Rounding.** Before a number counts against a paper, each printed input is moved by half a unit
+    in its last digit. If that explains the miss with inputs of three or more figures, the number
+    agrees. If it takes a shorter input, which may be exact, the number still differs, but the note
+    and the finding say first that rounding could explain it.
+
+    **Conventions for R0** differ: the square for a host and its vector, another choice of new
+    infections, the threshold for the shares of a growing population, or the susceptibles of day 0
+    in a closed one. A printed R0 in one of them agrees, with a note. For a formula, that match is
+    made at random values, and is not proved.
+
     Examples
     --------
     >>> import epi_helpers as eh

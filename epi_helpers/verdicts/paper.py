@@ -68,6 +68,21 @@ class Paper:
     folder : Path
         Where the files are.
 
+    Notes
+    -----
+    **inputs.toml** has these entries:
+
+    - ``format``, which is 1, ``citation`` and ``days``. ``start_date`` is optional.
+    - ``parameters`` and ``initial``: for each, a ``value``, a ``source``, a ``meaning`` and a
+      ``why``. A recovered entry with no value takes it from the first row of fits.csv.
+    - ``scenarios``, as described above.
+    - ``reported_cases``, optional: a file of counts, in the folder or among the package's data.
+    - ``reported_period``, optional: the first and last date that the notebook fits. The command
+      refuses a ``cases_file`` with no series in it.
+
+    **claims.toml** has ``format = 1`` and the table ``claims``, and may have ``shorthand`` and
+    ``causes``, all as `Ledger` takes them.
+
     Examples
     --------
     >>> import epi_helpers as eh
@@ -282,6 +297,12 @@ class Paper:
         Ledger
             ``paper.ledger``, with a verdict on every claim.
 
+        Notes
+        -----
+        A printed R0 stays unchecked if it uses a name that the model's lacks, which is more often a
+        slip in copying than in the paper. So does one that lacks a population size which the
+        model's has.
+
         Examples
         --------
         >>> import epi_helpers as eh
@@ -321,6 +342,15 @@ class Paper:
         -------
         dict or None
             The counts that are not zero, or None if R0 does not depend on the initial counts.
+
+        Notes
+        -----
+        So a scenario that starts with people in R has the R0 of the whole town, and the verdict's
+        note gives the state. If a count is assumed, a match is only calibrated. A value that the
+        paper takes at S(0) agrees, with a note, if day 0 without the infected is an equilibrium.
+
+        For a printed formula with S0 or N, add ``"S0": "S"`` or ``"N": "S"`` to the shorthand. For
+        one in a population of 1, give ``at={"S": 1}``.
 
         Examples
         --------
@@ -494,6 +524,36 @@ class Paper:
             The runs by name, as `run` returns them.
         tables : dict, optional
             Further tables to write as CSV, as ``{file name: DataFrame}``.
+
+        Notes
+        -----
+        Pass ``settings.output_dir`` as it is, so that the parameters are recorded too. On one
+        machine, the same inputs and versions give identical CSVs and verdicts. A scenario's file
+        name is cut to 80 bytes, and gets a number if Windows reserves it or it differs from another
+        only in case.
+
+        **results.json** has these keys, and later releases only add to them:
+
+        - ``format``, which is 1, ``paper``, ``citation`` and the libraries' ``versions``.
+        - ``inputs``: each with ``name``, ``meaning``, ``value``, ``source`` and ``why``.
+        - ``given``, the parameters set from outside, and ``settings``, the days and options in
+          force.
+        - ``edited``: how the model or the inputs depart from a bundled paper's.
+        - ``equations`` and ``shorthand``, as LaTeX.
+        - ``scenarios``: each with ``name``, ``parameters``, ``initial``, ``changes``, ``pulses``,
+          ``start_date``, ``r0`` (or null, with ``why_no_r0``), ``peak``, ``end_day`` (or null),
+          ``note``, and the paths ``trajectory`` and ``sbml``. A peak has ``height`` and ``day``;
+          ``reached`` is false if the curve never falls from there, and ``rising`` is true if it
+          still climbs.
+        - ``claims``: each with ``id``, ``kind``, ``scenario``, ``where``, ``printed``,
+          ``computed``, ``tolerance``, ``verdict``, ``note``, ``rests_on``, ``cause`` and ``basis``
+          (proved, computed or fitted). Some have ``latex``, ``typeset``, what ``follows``, and the
+          ``argument``.
+        - ``findings``: each slip's ``cause``, ``title``, ``explanation`` and ``claims``.
+        - ``further_results``, which the paper does not claim: each with ``id``, ``title``,
+          ``basis``, ``follows``, ``argument`` and ``numbers``.
+        - ``account``: what ``holds``, and what the authors ``concluded``.
+        - ``checksums`` of the saved files, by which a later run tells which were edited.
 
         Examples
         --------

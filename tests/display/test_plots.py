@@ -132,10 +132,13 @@ def test_a_fit_is_drawn_per_day_in_the_middle_of_each_report():
     assert [line.get_ydata()[0] for line in right.lines[2:]] == [0, -2, 2]
 
 
-def test_a_wide_band_is_not_clipped():
+def test_a_wide_band_is_cut_off_openly_and_does_not_flatten_the_counts():
     fit = fit_of([7, 10])
     fit.counts["high"] = [140, 900]
-    assert eh.plot_fit(fit, alt="a").figure.axes[0].get_ylim()[1] > 300
+    left = eh.plot_fit(fit, alt="a").figure.axes[0]
+    highest = max(line.get_ydata().max() for line in left.lines)
+    assert highest < left.get_ylim()[1] < 2 * highest
+    assert "95% band, cut off at the top" in left.get_legend_handles_labels()[1]
 
 
 def test_a_dated_fit_is_drawn_on_dates():

@@ -77,7 +77,8 @@ def test_papermill_lists_every_input_with_the_value_in_data(name):
 @pytest.mark.parametrize("name", PAPERS)
 def test_a_curve_comes_early_and_the_parameters_are_drawn_at_once(name):
     code = [cell for cell in read_notebook(name).cells if cell.cell_type == "code"]
-    assert any(re.search(r"plot(_curves)?\(", cell.source) for cell in code[:5])
+    assert any(re.search(r"plot(_curves)?\(", cell.source) for cell in code[:6])
+    assert any("eh.Explorer(" in cell.source for cell in code[:8])
     position = next(i for i, cell in enumerate(code) if tagged(cell, "parameters"))
     assert SETTINGS in code[position + 1].source
     assert any("image/png" in output.get("data", {}) for output in code[position + 2].outputs)

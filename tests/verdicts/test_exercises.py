@@ -32,8 +32,11 @@ def test_percentages_fractions_and_nan_are_recognised(answer, reply, capsys):
 @pytest.mark.parametrize(
     "exercise, answer, reply",
     [
-        ("primer-doubling", (1, 87), "decimals with a point"),
-        ("primer-doubling", ("1,87",), "decimals with a point"),
+        ("primer-doubling", (1, 87), "Correct."),
+        ("primer-doubling", (1, 866), "decimals with a point"),
+        ("primer-doubling", (12, 000), "decimals with a point"),
+        ("some-1", ("0,503",), "Correct."),
+        ("primer-doubling", ("1,87",), "Correct."),
         ("primer-1", (7.541,), "percentage"),
         ("primer-1", (-754.1,), "not the sign"),
         ("primer-1", (700,), "too low. Give three figures.\n"),
