@@ -4,7 +4,7 @@ import html
 import re
 from urllib.parse import unquote, urlsplit
 
-PHONE = 390
+PHONE = 360
 # A4 with margins of 12 mm, at 96 pixels to the inch.
 PAPER = 703
 WIDTH = "document.documentElement.scrollWidth"
@@ -13,13 +13,14 @@ CLIPPED = """[...document.querySelectorAll("main *")]
     .filter(item => item.scrollWidth > item.clientWidth + 1).length"""
 
 
-def dead_links(out):
+def dead_links(out, top=None):
+    """Those of the pages in `out`. No link may leave the folder `top`, by default the same."""
     dead = []
     for page in out.rglob("*.html"):
         for link in re.findall(r' (?:href|src)="(?!data:|http)([^"]*)"', page.read_text("utf-8")):
             parts = urlsplit(html.unescape(link))
             target = (page.parent / unquote(parts.path or page.name)).resolve()
-            if not target.is_file() or not target.is_relative_to(out.resolve()):
+            if not target.is_file() or not target.is_relative_to((top or out).resolve()):
                 dead.append((page.name, link))
             elif parts.fragment:
                 anchors = re.findall(r' id="([^"]*)"', target.read_text("utf-8"))

@@ -1,8 +1,10 @@
 """Fill in the templates: the pages of notebooks, evidence and manual, and those at the front."""
 
 import base64
+import contextlib
 import functools
 import html
+import io
 import json
 import os
 import re
@@ -14,6 +16,7 @@ from urllib.parse import quote, unquote
 import jinja2
 from markupsafe import Markup
 from nbformat import NotebookNode
+from PIL import Image
 
 from epi_helpers.book import markdown
 from epi_helpers.book.findings import STANDINGS, Record
@@ -31,6 +34,7 @@ COURSE = "course.html"
 FINDINGS = "findings.html"
 EVIDENCE = "evidence.html"
 TEMPLATE_HEADING = "# Your own model\n"
+LARGE_PICTURE = 80_000  # characters of base64
 
 
 class Link(NamedTuple):
@@ -157,6 +161,19 @@ def font_files() -> dict[str, str]:
     }
 
 
+@functools.lru_cache(maxsize=64)
+def _picture_address(png: str) -> str:
+    """A PNG in base64 as the address of an image. A large one becomes WebP, with no loss."""
+    if len(png) > LARGE_PICTURE:
+        webp = io.BytesIO()
+        # It stays a PNG if it is damaged, or too wide for WebP.
+        with contextlib.suppress(OSError, ValueError, KeyError):
+            picture = Image.open(io.BytesIO(base64.b64decode(png)))
+            picture.save(webp, "webp", lossless=True, quality=10, method=1)
+            return f"data:image/webp;base64,{base64.b64encode(webp.getvalue()).decode()}"
+    return f"data:image/png;base64,{png}"
+
+
 def _exercise_key(source: str) -> str | None:
     """If a cell is an unanswered exercise, what marks it. It is encoded, so no answer shows."""
     found = re.fullmatch(r'eh\.check\("([\w-]+)", None\)', source.strip())
@@ -187,6 +204,7 @@ def _templates() -> jinja2.Environment:
     environment.filters.update(python=markdown.python, readable=readable, plain=as_plain_markdown)
     environment.globals.update(code_style=markdown.code_style(), standings=STANDINGS, bases=BASES)
     environment.globals.update(exercise_key=_exercise_key, live_key=LIVE_FIGURE)
+    environment.filters.update(picture_address=_picture_address)
     return environment
 
 

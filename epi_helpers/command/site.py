@@ -65,6 +65,8 @@ def _read_added(paths: Sequence[Path], solutions: bool) -> dict[str, NotebookNod
     for path in paths:
         if path.suffix != ".ipynb" or not path.is_file():
             raise ValueError(f"--add takes a notebook, and {path} is none.")
+        if re.search("[#?%]", path.name):
+            raise ValueError(f"JupyterLite cannot open a name with # ? or %. Rename {path}.")
         if path.stem.lower() in taken:
             raise ValueError(f"The site already has a page named {path.stem}. Rename {path}.")
         taken.append(path.stem.lower())

@@ -9,11 +9,12 @@ import nbformat
 import pandas as pd
 import pytest
 from book_checks import assert_fits_phone_and_paper, dead_links
-from conftest import NOTEBOOKS, PAPERS, ROOT, SIR, WINDOWS
+from conftest import NOTEBOOKS, PAPERS, ROOT, SIR, WINDOWS, notebook_path
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
 from PIL import Image
 
 import epi_helpers as eh
+from epi_helpers.book.chapters import MANUAL
 from epi_helpers.book.executed import cover_of, save_views
 from epi_helpers.command import store
 from epi_helpers.command.reproduce import write_book
@@ -91,7 +92,7 @@ def test_no_link_is_dead_and_the_runs_stay_current(whole_book):
 def test_next_leads_through_every_page_and_each_fits(whole_book, browser_page):
     requests, visited = [], []
     browser_page.on("request", lambda request: requests.append(request.url))
-    browser_page.goto((whole_book / "index.html").as_uri())
+    browser_page.goto((whole_book / "course.html").as_uri())
     while True:
         visited.append(browser_page.url)
         assert_fits_phone_and_paper(browser_page)
@@ -102,9 +103,10 @@ def test_next_leads_through_every_page_and_each_fits(whole_book, browser_page):
             break
         browser_page.goto(following)
         assert browser_page.evaluate("document.querySelector('[rel=prev]').href") == visited[-1]
-    pages = [whole_book / "index.html", *whole_book.glob("*/*.html")]
+    pages = {whole_book / "course.html", *whole_book.glob("*/*.html")}
+    pages.remove(whole_book / "book/search.html")
     assert sorted(visited) == sorted(page.as_uri() for page in pages)
-    assert len(visited) == 1 + len(NOTEBOOKS) + 3
+    assert len(visited) == 1 + len(NOTEBOOKS) + 3 + len(MANUAL.split()) + 1
     assert all(url.startswith(("file:", "data:")) for url in requests)
 
     without_scripts = browser_page.context.browser.new_page(java_script_enabled=False)
@@ -113,6 +115,53 @@ def test_next_leads_through_every_page_and_each_fits(whole_book, browser_page):
     assert code.is_visible()
     without_scripts.get_by_label("Hide the code").check()
     assert not code.is_visible() and without_scripts.locator("img").first.is_visible()
+
+
+def test_the_index_is_the_findings_until_every_paper_has_run(small_book, monkeypatch):
+    monkeypatch.undo()  # which brings back our own lessons
+
+    def index_is(name):
+        return (small_book / "index.html").read_bytes() == (small_book / name).read_bytes()
+
+    assert index_is("findings.html")
+    for name in PAPERS:
+        publish_run(small_book / name, notebook_path(name).name, awkward_notebook())
+    write_book(small_book)
+    assert index_is("course.html")
+    assert f'id="{PAPERS[0]}"' in (small_book / "index.html").read_text("utf-8")
+
+
+def test_an_epidemic_moves_by_touch_on_a_phones_first_screen(whole_book, browser_page):
+    screen = {"width": 360, "height": 640}
+    page = browser_page.context.browser.new_page(viewport=screen, has_touch=True, is_mobile=True)
+    page.goto((whole_book / "course.html").as_uri())
+    slider = page.get_by_label("beta", exact=True).bounding_box()
+    assert slider["y"] + slider["height"] < 640
+    page.touchscreen.tap(slider["x"] + 0.15 * slider["width"], slider["y"] + slider["height"] / 2)
+    assert "is stable" in page.locator(".reading").inner_text()
+
+
+def test_search_finds_lessons_manual_and_reference_but_no_solution(whole_book, browser_page):
+    browser_page.goto((whole_book / "book/search.html").as_uri())
+
+    def found(words):
+        browser_page.get_by_label("Words to find").fill(words)
+        return browser_page.locator("#found a").all_text_contents()
+
+    assert found("isolation alone is not quite enough wave") == found("V_isolating") == []
+    assert "Homework" in found("nbgrader") and "eh.stochastic" in found("gillespie refused")
+    assert found("HERD immunity")[0] == "Herd immunity"
+    browser_page.locator("#found a").first.click()
+    assert browser_page.locator(":target").inner_text() == "Herd immunity"
+    # The primer's formulas have our font, and a translation leaves them and the code alone.
+    assert browser_page.evaluate("document.fonts.load('9px \"Book Math\"').then(f => f.length)")
+    assert browser_page.locator(":is(math, pre, code):not([translate=no])").count() == 0
+
+
+def test_the_reference_has_every_export(whole_book):
+    page = (whole_book / "book/reference.html").read_text("utf-8")
+    assert set(re.findall(r"<h2 [^>]*>eh\.(\w+)</h2>", page)) == set(eh.__all__)
+    assert "<math" not in page and "-----" not in page
 
 
 def test_the_cover_is_the_tagged_figure_or_else_the_first_plot():

@@ -146,6 +146,15 @@ def test_the_worked_solutions_pass_the_hidden_tests(course, assignment, student,
                     exec(cell.source, variables | {name: 1.002 * variables[name]})
 
 
+@pytest.mark.parametrize("assignment", ASSIGNMENTS)
+def test_a_student_is_told_of_a_comma_before_handing_in(assignment):
+    cells = {cell.id: cell.source for cell in read(HOMEWORK / "source", assignment).cells}
+    for question in QUESTIONS:
+        visible = cells[f"mark-{question}"].partition("### END HIDDEN TESTS")[2]
+        with pytest.raises(ValueError, match="no comma"):
+            exec(f"answer_{question} = 252,403{visible}", {})
+
+
 def test_the_marker_takes_any_kind_of_number_and_nothing_else():
     folder = HOMEWORK / "autograded/ab123/homework_2"
     right = MARKER.right_answer("homework_2", 1, "ab123")
@@ -179,9 +188,15 @@ def hand_in(course, student, cells):
     notebook = read(course / "release", "homework_3")
     for cell in notebook.cells:
         cell.source = cells.get(cell.id, cell.source)
+    name = "homework_3.ipynb"
+    if student == "ada":  # she copies a cell and deletes another, and her browser renames the file
+        ids = [cell.id for cell in notebook.cells]
+        notebook.cells.append(nbformat.NotebookNode(notebook.cells[ids.index("answer-2")], id="x"))
+        del notebook.cells[ids.index("mark-3")]
+        name = "homework_3 (1).ipynb"
     folder = course / "submitted" / student / "homework_3"
     folder.mkdir(parents=True)
-    nbformat.write(notebook, folder / "homework_3.ipynb")
+    nbformat.write(notebook, folder / name)
 
 
 def check_the_students_copy(course, assignment):
@@ -230,6 +245,7 @@ def test_nbgrader_gives_full_marks_to_right_answers_and_none_to_copies_or_blanks
     scores = {}
     for student, cells in work.items():
         hand_in(course, student, cells)
+        PyFileConfigLoader("nbgrader_config.py", str(course)).load_config()  # as each command does
         result = api.autograde("homework_3", student)
         assert result["success"], result
         with api.gradebook as gradebook:

@@ -88,7 +88,7 @@ def test_the_report_has_a_section_for_each_paper_and_a_title_for_any_number(tmp_
     for name in PAPERS[:count]:
         publish_results(tmp_path, name, "finished")
     write_book(tmp_path)
-    page = (tmp_path / "index.html").read_text("utf-8")
+    page = (tmp_path / "findings.html").read_text("utf-8")
     assert page.count("results.json</a>") == count
     assert "<h1>Published models, claim by claim</h1>" in page
 

@@ -16,10 +16,11 @@ import nbformat
 import pytest
 from book_checks import dead_links
 from conftest import NOTEBOOKS, PAPERS, ROOT, notebook_path
-from in_browser import block_outside, run_all, scroll_to, served, text_outputs
+from in_browser import NOTEBOOK, block_outside, run_all, scroll_to, served, text_outputs
 from nbformat.v4 import new_code_cell, new_notebook
 
 from epi_helpers.book import jupyterlite
+from epi_helpers.book.handouts import HOMEWORK
 from epi_helpers.book.pyodide import write_python
 from epi_helpers.command import site
 from epi_helpers.command.cli import main
@@ -162,7 +163,8 @@ def test_our_wheel_works_alone_and_holds_no_answer(students_site, tmp_path):
 @pytest.mark.parametrize("source", NOTEBOOKS, ids=lambda path: path.stem)
 def test_each_page_leads_to_its_notebook_without_solutions(source, students_site):
     page = (students_site / "book" / f"{source.stem}.html").read_text("utf-8")
-    assert f'href="../jupyter/lite/lab/index.html?path={source.name}"' in page
+    assert f'href="../jupyter/lite/notebooks/index.html?path={source.name}"' in page
+    assert len(page.encode()) + (students_site / "book/font.css").stat().st_size < 1e6
     copy = nbformat.read(students_site / LITE / "files" / source.name, 4)
     assert copy.metadata.kernelspec.name == "python"
     kept = {cell.source for cell in copy.cells}
@@ -240,11 +242,14 @@ def test_a_lesson_runs_in_the_browser_with_no_outside_request(tmp_path, browser_
     with served(folder) as (address, _):
         outside = block_outside(page, address)
         page.set_default_timeout(60_000)
+        page.set_viewport_size({"width": 360, "height": 740})
         page.goto(f"{address}book/{source.stem}.html")
-        page.get_by_role("link", name="Run this").first.click()
+        page.goto(page.get_by_role("link", name="Run this").first.evaluate("link => link.href"))
         assert text_outputs(run_all(page)) == text_outputs(nbformat.read(source, 4).cells)
 
         scroll_to(page, "eh.Explorer(")
+        assert page.locator(".jp-InputArea-editor:visible").first.bounding_box()["width"] > 250
+        assert page.locator(".noUi-base").first.bounding_box()["width"] > 80
         figure = page.locator("img.widget-image").first
         before = figure.get_attribute("src")
         page.locator(".noUi-handle").first.press("PageUp")
@@ -255,3 +260,55 @@ def test_a_lesson_runs_in_the_browser_with_no_outside_request(tmp_path, browser_
             page.locator("a[href*='evidence.html']:visible").first.click()
         opened.value.wait_for_url(f"{address}{QUICKEST}/evidence.html")
     assert outside == []
+
+
+def own_notebook(path, source, **metadata):
+    nbformat.write(new_notebook(cells=[new_code_cell(source, metadata=metadata)]), path)
+    return str(path)
+
+
+@needs_extra
+def test_a_notebook_that_must_not_be_published_is_refused(tmp_path, refusal):
+    source = HOMEWORK / "source/homework_1/homework_1.ipynb"
+    assert "nbgrader's solutions or hidden tests" in refusal("--add", str(source))
+    assert "already has a page" in refusal("--add", own_notebook(tmp_path / "Search.ipynb", "1"))
+    assert "# ? or %" in refusal("--add", own_notebook(tmp_path / "week #1.ipynb", "1"))
+    assert "--add takes a notebook" in refusal("--add", str(tmp_path / "absent.ipynb"))
+
+
+@needs_extra
+def test_a_student_hands_in_unsaved_work_and_learns_of_a_later_version(tmp_path, browser_page):
+    folder, page, name = tmp_path / "class", browser_page, "devoir été 1.ipynb"
+    work = own_notebook(tmp_path / name, "answer = ", nbgrader={"solution": True})
+    assert build(folder, "--add", work) == 0
+    assert dead_links(folder / "book", folder) == []
+
+    def download():
+        with page.expect_download() as started:
+            page.get_by_role("button", name="Download my work").click()
+        assert started.value.suggested_filename == name
+        return nbformat.read(started.value.path(), 4).cells[0].source
+
+    with served(folder) as (address, _):
+        block_outside(page, address)  # so Python does not start, and none of this needs it
+        page.set_viewport_size({"width": 360, "height": 740})
+        page.goto(f"{address}index.html")
+        page.goto(page.get_by_role("link", name="run it").last.evaluate("link => link.href"))
+        page.locator(".jp-Cell .cm-content").first.click()
+        page.keyboard.press("End")
+        page.keyboard.type("42")
+        assert download() == "answer = 42"
+        later = page.get_by_role("button", name="later version")
+        assert not later.is_visible()
+        page.evaluate(f"{NOTEBOOK}.context.save()")
+
+        assert build(folder, "--add", own_notebook(tmp_path / name, "corrected = ")) == 0
+        page.reload()
+        with page.expect_navigation():
+            later.click()
+        assert download() == "corrected = "
+        contents = "jupyterapp.serviceManager.contents"
+        files = page.evaluate(f"{contents}.get('')")["content"]
+        (kept,) = [file["path"] for file in files if "my-copy" in file["path"]]
+        copy = page.evaluate(f"path => {contents}.get(path, {{content: true}})", kept)
+        assert copy["content"]["cells"][0]["source"] == "answer = 42"

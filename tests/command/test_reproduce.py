@@ -89,7 +89,7 @@ def test_every_released_page_is_still_there(out):
 
 
 def test_the_findings_come_with_their_caveat(out):
-    for page in [out / "index.html", *out.glob("*/evidence.html")]:
+    for page in [out / "findings.html", *out.glob("*/evidence.html")]:
         assert "have not contacted the authors" in page.read_text(encoding="utf-8")
 
 
@@ -109,9 +109,10 @@ def test_scenario_3a_changes_sides(out):
 def test_pages_open_offline_with_their_mathematics(out, browser_page):
     requests = []
     browser_page.on("request", lambda request: requests.append(request.url))
-    for page in [out / "index.html", *out.glob("*/*.html")]:
+    runs = [page for page in out.glob("*/*.html") if page.parent.name != "book"]
+    for page in [out / "findings.html", *runs]:
         browser_page.goto(page.as_uri())
-        assert page.name == "index.html" or browser_page.locator("math").count() > 5
+        assert page.name == "findings.html" or browser_page.locator("math").count() > 5
         # Code may quote TeX, but prose may not.
         browser_page.evaluate("document.querySelectorAll('p code').forEach(c => c.remove())")
         prose = browser_page.locator("p, li, math, h2").all_text_contents()
