@@ -34,11 +34,14 @@ __version__ = "1.2.0"
 # Editors and type checkers read these imports. Python skips them, and loads each module on first
 # use, so that the mathematics never imports matplotlib or Jupyter.
 if TYPE_CHECKING:
-    from epi_helpers.analysis.bifurcation import bifurcation
-    from epi_helpers.analysis.effective import effective_reproduction
-    from epi_helpers.analysis.equilibria import equilibria
+    from epi_helpers.analysis.equilibria import bifurcation, equilibria
     from epi_helpers.analysis.extinction import extinction_probability
-    from epi_helpers.analysis.next_generation import next_generation, r0, r0_routes
+    from epi_helpers.analysis.next_generation import (
+        effective_reproduction,
+        next_generation,
+        r0,
+        r0_routes,
+    )
     from epi_helpers.analysis.scenarios import run_scenarios, summarise
     from epi_helpers.analysis.sensitivity import (
         critical_value,
@@ -55,20 +58,24 @@ if TYPE_CHECKING:
     )
     from epi_helpers.audits.audit import audit
     from epi_helpers.cases.read_cases import read_cases
-    from epi_helpers.display.bifurcation_plot import plot_bifurcation
     from epi_helpers.display.curves import plot_bands, plot_curves, plot_lines, plot_runs
     from epi_helpers.display.diagram import diagram
     from epi_helpers.display.explorer import Explorer
-    from epi_helpers.display.result_plots import plot_bars, plot_fit, plot_phase_plane
+    from epi_helpers.display.result_plots import (
+        plot_bars,
+        plot_bifurcation,
+        plot_fit,
+        plot_phase_plane,
+    )
     from epi_helpers.display.text import show, table
     from epi_helpers.fitting.fit import fit
+    from epi_helpers.model.errors import attempt
     from epi_helpers.model.model import Model
     from epi_helpers.model.sbml import to_sbml
     from epi_helpers.solve.ensemble import ensemble
     from epi_helpers.solve.peaks import end_day, peak
     from epi_helpers.solve.simulate import simulate
     from epi_helpers.solve.stochastic import stochastic
-    from epi_helpers.verdicts.attempts import attempt
     from epi_helpers.verdicts.exercises import check
     from epi_helpers.verdicts.ledger import Ledger
     from epi_helpers.verdicts.paper import Paper
@@ -136,13 +143,13 @@ _MODULE_OF = {
     "r0_routes": "analysis.next_generation",
     "elasticities": "analysis.sensitivity",
     "critical_value": "analysis.sensitivity",
-    "effective_reproduction": "analysis.effective",
+    "effective_reproduction": "analysis.next_generation",
     "jacobian": "analysis.stability",
     "characteristic_polynomial": "analysis.stability",
     "routh_hurwitz": "analysis.stability",
     "sign": "analysis.stability",
     "equilibria": "analysis.equilibria",
-    "bifurcation": "analysis.bifurcation",
+    "bifurcation": "analysis.equilibria",
     "run_scenarios": "analysis.scenarios",
     "summarise": "analysis.scenarios",
     "draw": "analysis.sensitivity",
@@ -158,7 +165,7 @@ _MODULE_OF = {
     "plot_runs": "display.curves",
     "plot_phase_plane": "display.result_plots",
     "plot_bars": "display.result_plots",
-    "plot_bifurcation": "display.bifurcation_plot",
+    "plot_bifurcation": "display.result_plots",
     "plot_fit": "display.result_plots",
     "diagram": "display.diagram",
     "Explorer": "display.explorer",
@@ -166,7 +173,7 @@ _MODULE_OF = {
     "Ledger": "verdicts.ledger",
     "Paper": "verdicts.paper",
     "settings": "verdicts.parameters",
-    "attempt": "verdicts.attempts",
+    "attempt": "model.errors",
     "check": "verdicts.exercises",
 }
 

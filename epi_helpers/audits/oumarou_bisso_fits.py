@@ -8,7 +8,7 @@ import pandas as pd
 
 from epi_helpers.analysis.next_generation import r0
 from epi_helpers.analysis.sensitivity import multistart
-from epi_helpers.audits.auditor import Auditor
+from epi_helpers.audits.audit import Auditor
 from epi_helpers.audits.proofs import require
 from epi_helpers.model.model import Model
 from epi_helpers.solve.peaks import highest_point

@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 from scipy.signal import find_peaks
 
 from epi_helpers.analysis.stability import sign
-from epi_helpers.audits.auditor import Auditor
+from epi_helpers.audits.audit import Auditor
 from epi_helpers.audits.proofs import (
     State,
     System,

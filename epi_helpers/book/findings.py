@@ -4,16 +4,17 @@ from pathlib import Path
 from typing import Any
 
 from epi_helpers.model.validation import spelt_out
-from epi_helpers.verdicts.claims import PROVED_KINDS, rests_on
-from epi_helpers.verdicts.dossier import (
+from epi_helpers.verdicts.bundle import read_results
+from epi_helpers.verdicts.claims import (
     NOT_MATCHED,
     OUR_INPUTS,
+    PROVED_KINDS,
     Dossier,
+    rests_on,
     standing,
     title_with_rounding,
 )
-from epi_helpers.verdicts.edits import bundled_name, is_same_number
-from epi_helpers.verdicts.formats import read_results
+from epi_helpers.verdicts.inputs import bundled_name, is_same_number
 from epi_helpers.verdicts.ledger import VERDICTS
 from epi_helpers.verdicts.results import RESULTS
 

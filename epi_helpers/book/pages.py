@@ -20,11 +20,11 @@ from PIL import Image
 
 from epi_helpers.book import markdown
 from epi_helpers.book.findings import STANDINGS, Record
-from epi_helpers.book.mathml import mathml
+from epi_helpers.book.markdown import mathml
 from epi_helpers.display import LIVE_FIGURE
 from epi_helpers.model.rounding import readable
 from epi_helpers.verdicts import exercises
-from epi_helpers.verdicts.dossier import BASES
+from epi_helpers.verdicts.claims import BASES
 from epi_helpers.verdicts.views import as_plain_markdown
 
 REPORT_TITLE = "Published models, claim by claim"

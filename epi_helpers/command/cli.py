@@ -117,7 +117,7 @@ def _carry_out(options: argparse.Namespace) -> bool:
         jobs = options.jobs or min(os.cpu_count() or 1, MAX_DEFAULT_JOBS)
         return sweep(options.paper, options.grid, options.out, jobs, options.timeout, options.quick)
     if options.command == "site":
-        from epi_helpers.command.site import write_site
+        from epi_helpers.command.reproduce import write_site
 
         pyodide = options.pyodide or os.environ.get("PYODIDE_DIR")
         folder = Path(pyodide) if pyodide else None

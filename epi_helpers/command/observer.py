@@ -13,7 +13,7 @@ from typing import Any
 from IPython.core.interactiveshell import InteractiveShell
 
 from epi_helpers.verdicts.bundle import PACKAGE
-from epi_helpers.verdicts.checksums import checksum
+from epi_helpers.verdicts.results import checksum
 
 # Stands in place of the checksum of a file that the run wrote before it read anything from it.
 WRITTEN = "written"

@@ -23,8 +23,8 @@ from epi_helpers.book.executed import has_tag
 from epi_helpers.command import kernel, store
 from epi_helpers.command.run import Job, observed, observer, require_custom, run_jobs
 from epi_helpers.command.source import Source, injected_position, values_cell
-from epi_helpers.verdicts.case_options import CASE_OPTIONS
-from epi_helpers.verdicts.formats import FORMAT
+from epi_helpers.verdicts.bundle import FORMAT
+from epi_helpers.verdicts.parameters import CASE_OPTIONS
 from epi_helpers.verdicts.results import ONLY_CUSTOM, RESULTS, as_json, read_scenario, write_files
 
 SKIP = "skip-quick"

@@ -18,9 +18,15 @@ from epi_helpers.book.handouts import without_solutions
 from epi_helpers.command import kernel, store
 from epi_helpers.command.observer import WRITTEN
 from epi_helpers.command.source import Source, injected_position, values_cell
-from epi_helpers.verdicts.checksums import checksum
-from epi_helpers.verdicts.formats import read_results
-from epi_helpers.verdicts.results import RESULTS, as_json, read_scenario, results_text, write_files
+from epi_helpers.verdicts.bundle import read_results
+from epi_helpers.verdicts.results import (
+    RESULTS,
+    as_json,
+    checksum,
+    read_scenario,
+    results_text,
+    write_files,
+)
 
 REFIT_TIMEOUT = 7200  # seconds for one cell
 MAX_ERROR_LENGTH = 1000

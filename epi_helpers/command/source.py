@@ -23,18 +23,18 @@ from epi_helpers.cases.read_cases import Refusal, read_cases
 from epi_helpers.command import kernel
 from epi_helpers.model.validation import Values, unknown
 from epi_helpers.verdicts.bundle import DATA, PACKAGE, papers
-from epi_helpers.verdicts.case_options import CASE_OPTIONS, as_text, case_option
-from epi_helpers.verdicts.checksums import checksum
-from epi_helpers.verdicts.inputs import read_inputs
+from epi_helpers.verdicts.inputs import read_inputs, totals_between
 from epi_helpers.verdicts.parameters import (
+    CASE_OPTIONS,
     SETTINGS,
     TEXT,
     NotebookParameters,
+    as_text,
     assigned_names,
+    case_option,
     values_set_by,
 )
-from epi_helpers.verdicts.reported import totals_between
-from epi_helpers.verdicts.results import versions
+from epi_helpers.verdicts.results import checksum, versions
 
 SWEEP_RUN = re.compile("run-[0-9a-f]{10}")
 # A reader's notebook with such a name would pass for a sweep or a part of the book, or be hidden.

@@ -20,8 +20,7 @@ import filelock
 import psutil
 from tqdm import tqdm
 
-from epi_helpers.verdicts.checksums import checksum, notices, places_to_keep
-from epi_helpers.verdicts.results import write_files
+from epi_helpers.verdicts.results import checksum, notices, places_to_keep, write_files
 
 MANIFEST = ".epi-helpers.json"
 LOCK = ".epi-helpers.lock"

@@ -9,8 +9,16 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from epi_helpers.display.picture import Panels, Picture, by_name, require_dict
-from epi_helpers.display.style import SERIES, VERMILION, line_looks, start_at_zero
+from epi_helpers.display.picture import (
+    SERIES,
+    VERMILION,
+    Panels,
+    Picture,
+    by_name,
+    line_looks,
+    require_dict,
+    start_at_zero,
+)
 from epi_helpers.model.errors import public
 from epi_helpers.model.model import Model
 from epi_helpers.model.validation import named

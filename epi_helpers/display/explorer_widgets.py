@@ -11,8 +11,13 @@ import pandas as pd
 from matplotlib.lines import Line2D
 from PIL import Image
 
-from epi_helpers.display.picture import check_formulas, new_figure
-from epi_helpers.display.style import line_looks, set_scale, style_axes
+from epi_helpers.display.picture import (
+    check_formulas,
+    line_looks,
+    new_figure,
+    set_scale,
+    style_axes,
+)
 from epi_helpers.model.model import Model
 
 LABEL_STYLE = {"description_width": "76px"}

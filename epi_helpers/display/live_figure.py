@@ -16,7 +16,7 @@ import sympy as sp
 from epi_helpers.analysis import r0_formula
 from epi_helpers.analysis.linearisation import linearise, spectral_radius
 from epi_helpers.analysis.scenarios import note_on_pooling
-from epi_helpers.display.style import line_looks
+from epi_helpers.display.picture import line_looks
 from epi_helpers.model.events import Pulses, read_pulses
 from epi_helpers.model.expressions import TIME
 from epi_helpers.model.flows import Flow

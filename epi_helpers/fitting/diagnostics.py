@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from epi_helpers.fitting.likelihood import Likelihood, NegativeBinomial
+from epi_helpers.fitting.likelihood import Likelihood, NegativeBinomial, descend
 from epi_helpers.fitting.observations import Target, in_words
-from epi_helpers.fitting.optimise import descend
 from epi_helpers.model.flows import Link
 from epi_helpers.model.model import Model
 from epi_helpers.model.rounding import readable

@@ -14,7 +14,7 @@ from epi_helpers.analysis.linearisation import infected_flows
 from epi_helpers.analysis.sensitivity import Ranges
 from epi_helpers.fitting.diagnostics import diagnose, gaps_lack_their_cases
 from epi_helpers.fitting.intervals import OfGuess, Uncertainty
-from epi_helpers.fitting.likelihood import LIKELIHOODS, Likelihood, Predictor
+from epi_helpers.fitting.likelihood import LIKELIHOODS, Likelihood, Predictor, Scale, search
 from epi_helpers.fitting.observations import (
     GAP_ADVICE,
     Counts,
@@ -25,7 +25,6 @@ from epi_helpers.fitting.observations import (
     observations,
     read_targets,
 )
-from epi_helpers.fitting.optimise import Scale, search
 from epi_helpers.model.errors import doubt, public
 from epi_helpers.model.model import Model
 from epi_helpers.model.rounding import readable, text_and_html

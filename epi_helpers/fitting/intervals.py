@@ -14,8 +14,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from epi_helpers.fitting.likelihood import Likelihood
-from epi_helpers.fitting.optimise import Scale, descend, slopes
+from epi_helpers.fitting.likelihood import Likelihood, Scale, descend, slopes
 from epi_helpers.model.validation import Values
 
 # An input or an R0, as a function of a guess.

@@ -3,6 +3,7 @@
 A refusal is a ValueError that the package raises itself. A doubt is a UserWarning.
 """
 
+import contextlib
 import contextvars
 import dis
 import functools
@@ -10,7 +11,7 @@ import inspect
 import linecache
 import traceback
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from types import FrameType
 from typing import ParamSpec, TypeVar
 
@@ -85,3 +86,33 @@ def _in_brief(error: ValueError) -> list[str]:
             for number in range(place.lineno, (place.end_lineno or 0) + 1)[:MAX_LINES_QUOTED]:
                 lines.append(f"{number:>4}  {linecache.getline(place.filename, number).rstrip()}")
     return [*lines, "", f"ValueError: {error}"]
+
+
+@contextlib.contextmanager
+def attempt(step: str) -> Iterator[None]:
+    """Try the lines under ``with``. If one is refused, print why, and go on below them.
+
+    Not every model has an R0, an equilibrium or a short formula, and a template must get past
+    those steps. Only a refusal (a ValueError) is passed over: any other error stops the notebook.
+
+    Parameters
+    ----------
+    step : str
+        What the lines compute, in a few words.
+
+    Returns
+    -------
+    context manager
+        Use it after ``with``.
+
+    Examples
+    --------
+    >>> import epi_helpers as eh
+    >>> with eh.attempt("the square root"):
+    ...     raise ValueError("The number is negative.")
+    Skipped the square root. The number is negative.
+    """
+    try:
+        yield
+    except ValueError as refusal:
+        print(f"Skipped {step}. {refusal}")

@@ -9,9 +9,18 @@ from typing import Any
 import pandas as pd
 import sympy as sp
 
-from epi_helpers.model import slips, structure
+from epi_helpers.model import structure
 from epi_helpers.model.errors import doubt, public
-from epi_helpers.model.expressions import POPULATION, TIME, names_outside_angles, parse, write_out
+from epi_helpers.model.expressions import (
+    POPULATION,
+    TIME,
+    Switch,
+    check_switches,
+    names_outside_angles,
+    parse,
+    switches_in,
+    write_out,
+)
 from epi_helpers.model.flows import Flow, Link, compartments_of, net_inflow, read_flow
 from epi_helpers.model.from_equations import (
     Equations,
@@ -23,7 +32,6 @@ from epi_helpers.model.from_equations import (
     spelt_out_population,
 )
 from epi_helpers.model.latex import gains_then_losses, system
-from epi_helpers.model.switches import Switch, check_switches, switches_in
 from epi_helpers.model.validation import (
     Values,
     canonical,
@@ -258,10 +266,10 @@ class Model:
         self._tallies = structure.find_tallies(self._compartments, self._all_flows, self._carriers)
 
         groups = structure.groups_of(self._compartments, self._flows)
-        slips.question_names({*used, *self._compartments, *self._where}, groups)
-        slips.question_flows(self._flows)
+        structure.question_names({*used, *self._compartments, *self._where}, groups)
+        structure.question_flows(self._flows)
         for flow in declared:
-            slips.question_outflow(flow, self.expand(flow.rate))
+            structure.question_outflow(flow, self.expand(flow.rate))
 
     def _is_population_a_sum(self, declared: Sequence[Flow]) -> bool:
         """Whether N is the sum of the people, and neither defined in `where` nor a parameter."""
@@ -279,7 +287,7 @@ class Model:
         if self._mentions_population():
             self._uses_default_population = True
             flows = self._written_out(self._flows_and_deaths())
-            slips.question_population(self._populations(flows), flows, self._carriers)
+            structure.question_population(self._populations(flows), flows, self._carriers)
         population = {POPULATION: sp.Add(*map(sp.Symbol, self._people))}
         self._definitions = population | {
             name: value.xreplace(population) for name, value in self._definitions.items()

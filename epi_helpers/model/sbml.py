@@ -12,10 +12,9 @@ from sympy.printing.str import StrPrinter
 
 from epi_helpers.model.errors import public
 from epi_helpers.model.events import Changes, Moves, Pulses, read_changes, read_pulses
-from epi_helpers.model.expressions import TIME
+from epi_helpers.model.expressions import TIME, Switch
 from epi_helpers.model.flows import Flow, net_inflow
 from epi_helpers.model.model import Model
-from epi_helpers.model.switches import Switch
 from epi_helpers.model.validation import Values
 
 if TYPE_CHECKING:

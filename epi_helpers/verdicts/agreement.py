@@ -1,13 +1,21 @@
-"""Whether a computed value agrees with a printed one: one function for each kind of claim."""
+"""Read the value that a claim is about off a run, and tell whether it agrees with the paper's."""
 
 import datetime
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from decimal import Decimal
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
+import sympy as sp
 
-from epi_helpers.model.validation import number
+from epi_helpers.analysis.disease_free import EXTINCT, disease_free_states
+from epi_helpers.analysis.linearisation import OpenChoice, linearise, linearise_at
+from epi_helpers.analysis.scenarios import Run, end_of
+from epi_helpers.model.model import Model
+from epi_helpers.model.rounding import readable
+from epi_helpers.model.validation import Values, known_name, number
+from epi_helpers.solve.peaks import highest_point, why_no_peak
 
 # Peaks and dates are often read off a figure, so they get more room than a printed R0.
 HEIGHT_TOLERANCE = 0.15  # as a share of the printed height
@@ -108,3 +116,86 @@ def of_statement(name: str, printed: object, holds: object) -> Finding:
     if holds:
         return Finding(True, printed, "holds")
     return Finding(False, printed, "fails")
+
+
+class Reading(NamedTuple):
+    """A value, or None if it never came. An `undecided` run is no evidence for or against."""
+
+    value: float | None
+    note: str = ""
+    undecided: bool = False
+
+
+def read_off(run: Run, compartment: str, kind: str, printed: float | str) -> Reading:
+    """The feature of a curve that a claim of this kind is about. A printed date is a day here."""
+    curve = _curve_of(run, compartment)
+    if kind == "end_date":
+        day, why_none = end_of(run, curve)
+        if why_none:
+            advice = "Judge this claim by hand, with end_day(curve, below=...)."
+            return Reading(None, f"{why_none} {advice}", undecided=True)
+        if day is None and curve.index[-1] < float(printed) + DATE_TOLERANCE:
+            note = f"The run stops on day {curve.index[-1]:g}, too soon to tell. Give it more days."
+            return Reading(None, note, undecided=True)
+        return Reading(day)
+
+    top = highest_point(curve)
+    note = why_no_peak(top)
+    if kind == "peak_height":
+        if not top.rising:
+            return Reading(top.height, note)
+        is_too_high = top.height > (1 + HEIGHT_TOLERANCE) * number("The printed height", printed)
+        return Reading(top.height, note, undecided=not is_too_high)
+    if top.reached:
+        return Reading(top.day)
+    may_yet_agree = top.rising and curve.index[-1] <= float(printed) + DATE_TOLERANCE
+    return Reading(None, note, undecided=may_yet_agree)
+
+
+def _curve_of(run: Run, compartment: str) -> pd.Series:
+    """One compartment of a run, or all its infected together for "infected"."""
+    curves = run.curve.assign(infected=run.infected)
+    return curves[known_name(compartment, list(curves), "compartment")]
+
+
+def state_from_counts(model: Model, params: Values, initial: Values) -> dict[str, float] | None:
+    """The infection-free state with the sizes of `initial`, or None if R0 needs no sizes."""
+    try:
+        model = model.on_day(0, params)
+        linearise(model, params)
+    except OpenChoice:
+        state, _ = disease_free_states(
+            model, model.parameter_values(params), like=model.state_vector(initial)
+        )
+        counts = zip(model.compartments, state.tolist(), strict=True)
+        return {name: count for name, count in counts if count > EXTINCT}
+    except ValueError:
+        pass  # there is no R0 at any size, and whatever asks for one will say why
+    return None
+
+
+def note_on_sizes(run: Run) -> str:
+    """Say where a run's R0 was taken, if its initial counts decided that. Otherwise nothing."""
+    state = state_from_counts(run.model, run.params, run.initial)
+    if state is None or not np.allclose(run.model.state_vector(state), run.infection_free):
+        return ""
+    counts = ", ".join(f"{name} = {readable(count, 6)}" for name, count in state.items())
+    return f"R0 depends on the population's size. Ours is taken at {counts}, before any infection."
+
+
+def value_on_day_0(run: Run) -> Iterator[tuple[float, str]]:
+    """R0 at the uninfected counts of day 0, if those are an infection-free equilibrium too.
+
+    A closed model has many, and papers often put S(0) where we put the whole population.
+    """
+    model = run.model.on_day(0, run.params)
+    counts = run.initial | dict.fromkeys(model.carriers, 0.0)
+    numbers = {sp.Symbol(name): sp.Float(value) for name, value in (run.params | counts).items()}
+    for slope in model.equations.values():
+        if not slope.xreplace(numbers).is_zero:
+            return
+    try:
+        found = linearise_at(model, run.params, np.array(model.state_vector(counts)))
+    except ValueError:
+        return
+    yield found.r0, "it is taken at the counts of day 0, without the infected"

@@ -1,20 +1,35 @@
-"""Read a paper's inputs: each rate and initial count, with where it came from."""
+"""A paper's inputs with their sources, its reported cases, and any edit that a reader has made."""
 
 import contextlib
 import copy
 import datetime
+import functools
+import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import sympy as sp
 
-from epi_helpers.model.validation import MAX_DAYS, Values, canonical, named, number, unknown
-from epi_helpers.verdicts.formats import read_toml
+from epi_helpers.model.model import Model
+from epi_helpers.model.validation import (
+    MAX_DAYS,
+    Values,
+    canonical,
+    named,
+    number,
+    spelling_in,
+    unknown,
+)
+from epi_helpers.verdicts.bundle import DATA, papers, read_toml
+from epi_helpers.verdicts.formulas import written_out
 
 REQUIRED = {"citation", "days", "parameters", "initial", "scenarios"}
 FIELDS = ("value", "source", "meaning", "why", "signed")
 SOURCES = ("printed", "recovered", "assumed")
+
+ENOUGH_TOTALS = 40
 
 
 def read_inputs(folder: Path) -> dict[str, Any]:
@@ -122,3 +137,78 @@ def _read_entry(name: str, given: Values, folder: Path) -> dict[str, str | float
         "source": entry["source"],
         "why": entry.get("why", ""),
     }
+
+
+def totals_between(cases: pd.DataFrame, source: str, first: str, last: str) -> pd.Series:
+    """The running total of confirmed cases between two dates, thinned if it is long."""
+    if not isinstance(cases.index, pd.DatetimeIndex):
+        raise ValueError(f"{source} has no calendar. Give the date of its day 0 as `start`.")
+    if cases.attrs["counts"].get("confirmed") == "current":
+        raise ValueError(f"{source} counts the people ill at a time, but new cases are needed.")
+    if "confirmed" not in cases or len(cases.loc[first:last]) < 2:
+        raise ValueError(f"{source} holds no series of confirmed cases from {first} to {last}.")
+    totals = cases["confirmed"].loc[first:last]
+    step = max(1, len(totals) // ENOUGH_TOTALS)
+    return totals.iloc[::step]
+
+
+def bundled_name(citation: str) -> str | None:
+    """The bundled paper with this citation. A copy of its folder may have any name."""
+    for name in papers():
+        if read_inputs(DATA / name)["citation"] == citation:
+            return name
+    return None
+
+
+def describe_edits(
+    citation: str, model: Model, params: Values, initial: Values, scenarios: Mapping[str, Values]
+) -> str:
+    """How these depart from what a bundled paper prints, in words. Empty if they do not."""
+    name = bundled_name(citation)
+    if name is None:
+        return ""
+    printed = read_inputs(DATA / name)
+    edits = [f"d{one}/dt" for one in edited_equations(DATA / name, model)]
+    edits += _edited_values(printed["parameters"], params)
+    edits += [f"{one} on day 0" for one in _edited_values(printed["initial"], initial)]
+    for scenario, changes in printed["scenarios"].items():
+        if scenarios.get(scenario, changes) != changes:
+            edits.append(f"scenario {scenario}")
+    if not edits:
+        return ""
+    return (
+        f"This run departs from the paper in {', '.join(edits)}. "
+        "So a claim that fails here is no evidence against the paper."
+    )
+
+
+def is_same_number(one: Any, other: Any) -> bool:
+    """Whether two values, which may be text such as "1/7", agree but for rounding."""
+    return math.isclose(number("A value", one, True), number("A value", other, True), rel_tol=1e-9)
+
+
+@functools.lru_cache(maxsize=16)
+def edited_equations(folder: Path, model: Model) -> tuple[str, ...]:
+    """The compartments whose equation is new, gone, or other than the paper's."""
+    if not (folder / "equations.toml").exists():
+        return ()
+    system = read_toml(folder / "equations.toml")
+    edited = []
+    for name in dict.fromkeys([*system["equations"], *model.compartments]):
+        if name in system["equations"] and name in model.compartments:
+            printed = written_out(system["equations"][name], system.get("where", {}))[0, 0]
+            gap = printed - model.equations[name]
+            if sp.expand(sp.numer(sp.together(gap))) == 0:
+                continue
+        edited.append(name)
+    return tuple(edited)
+
+
+def _edited_values(entries: Mapping[str, Values], values: Values) -> list[str]:
+    """The printed inputs that have another value. The others never counted against the paper."""
+    edited = []
+    for name, entry in entries.items():
+        value = values.get(spelling_in(values, name), 0)
+        if entry["source"] == "printed" and not is_same_number(entry["value"], value):
+            edited.append(name)
+    return edited

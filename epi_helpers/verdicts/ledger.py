@@ -18,32 +18,29 @@ from epi_helpers.model.errors import doubt, public
 from epi_helpers.model.latex import latex
 from epi_helpers.model.model import Model
 from epi_helpers.model.validation import Values, named, number, spelt_out, unknown
-from epi_helpers.verdicts import agreement, formulas, sizes, views
-from epi_helpers.verdicts.agreement import Finding
+from epi_helpers.verdicts import agreement, formulas, views
+from epi_helpers.verdicts.agreement import Finding, read_off
 from epi_helpers.verdicts.claims import (
     CURVE_KINDS,
     DATE_KINDS,
     INPUTS,
     KINDS,
+    NOT_MATCHED,
+    OUR_INPUTS,
+    PRINTED,
     PROVED_KINDS,
     Claim,
+    Dossier,
+    Evidence,
+    counts_against,
     has_lost_digits,
     lacks_compartment,
     read_claim,
     rests_on,
-)
-from epi_helpers.verdicts.dossier import (
-    NOT_MATCHED,
-    OUR_INPUTS,
-    PRINTED,
-    Dossier,
-    Evidence,
-    counts_against,
     standing,
     title_with_rounding,
 )
 from epi_helpers.verdicts.formulas import Comparison, Formula
-from epi_helpers.verdicts.readings import read_off
 from epi_helpers.verdicts.rounded_inputs import allow_for_rounding
 
 VERDICTS = {
@@ -670,9 +667,9 @@ class Ledger:
             conventions.other_values(
                 run.model.on_day(0, run.params), run.params, run.infection_free
             ),
-            sizes.value_on_day_0(run),
+            agreement.value_on_day_0(run),
         )
-        where = sizes.note_on_sizes(run)
+        where = agreement.note_on_sizes(run)
         self._judge_r0(name, run.r0, where, others, needs_counts=bool(where))
 
     def _judge_curve_of(self, name: str, run: Run) -> None:

@@ -12,16 +12,61 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from epi_helpers.model.errors import doubt, public
 from epi_helpers.model.model import Model
 from epi_helpers.model.validation import Values, canonical, named, number, whole_days
-from epi_helpers.verdicts.case_options import CASE_OPTIONS, case_option, switch
 
 if TYPE_CHECKING:
     from epi_helpers.verdicts.paper import Paper
+
+CASE_OPTIONS = ("dayfirst", "counts", "columns", "sheet", "rows", "start")
+SWITCHES = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 TEXT = ("output_dir", "cases_file", "place")
 # What `settings` reads besides a model's rates and initial counts.
 SETTINGS = ("days", *TEXT, "refit", *CASE_OPTIONS)
 # What `papermill --inject-paths` adds.
 PAPERMILLS_OWN = ("PAPERMILL_INPUT_PATH", "PAPERMILL_OUTPUT_PATH")
+
+
+def switch(name: str, value: object) -> bool:
+    """True or False, from those or from a word such as "yes"."""
+    word = str(value).lower()
+    if word not in SWITCHES:
+        raise ValueError(f"{name} must be True or False, not {value!r}.")
+    return SWITCHES[word]
+
+
+def case_option(name: str, value: Any) -> str | bool | dict[str, str] | None:
+    """One option in the form that `read_cases` takes. None if it is left empty."""
+    if value in (None, "", "None", {}):
+        return None
+    if name == "dayfirst":
+        return switch(name, value)
+    has_pairs = not isinstance(value, str) or "=" in value or "{" in value
+    if name in ("columns", "rows") or (name == "counts" and has_pairs):
+        return _pairs(name, value)
+    return str(value)
+
+
+def as_text(value: object) -> str:
+    """An option as it is written after -p."""
+    if not isinstance(value, Mapping):
+        return str(value)
+    text = ", ".join(f"{key}={entry}" for key, entry in value.items())
+    has_clear_marks = text.count("=") == len(value) and text.count(",") == len(value) - 1
+    return text if has_clear_marks and not text.startswith("{") else repr(dict(value))
+
+
+def _pairs(name: str, value: Any) -> dict[str, str]:
+    """A dict, given as one, as its Python text, or as "date=When, confirmed=PCR+"."""
+    try:
+        if isinstance(value, str) and value.lstrip().startswith("{"):
+            value = ast.literal_eval(value.strip())
+        elif isinstance(value, str):
+            value = dict(pair.split("=") for pair in value.split(","))
+        return {str(key).strip(): str(entry).strip() for key, entry in value.items()}
+    except (ValueError, SyntaxError, AttributeError, TypeError):
+        raise ValueError(
+            f"Write {name} as pairs, as in \"a=b, c=d\" or {{'a': 'b'}}, not as {value!r}."
+        ) from None
 
 
 class Settings(NamedTuple):

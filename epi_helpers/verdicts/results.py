@@ -1,13 +1,15 @@
-"""Write what a reproduction leaves behind: results.json, trajectories, SBML and tables."""
+"""Write results.json, trajectories, SBML and tables, and keep any earlier file that was edited."""
 
 import datetime
+import hashlib
 import io
+import itertools
 import json
 import os
 import platform
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from importlib.metadata import version
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 import numpy as np
@@ -18,8 +20,7 @@ from epi_helpers.analysis.scenarios import Run, end_of, note_on_pooling
 from epi_helpers.model.errors import doubt
 from epi_helpers.model.sbml import to_sbml
 from epi_helpers.solve.peaks import highest_point, why_no_peak
-from epi_helpers.verdicts.checksums import checksum, notices, places_to_keep
-from epi_helpers.verdicts.formats import read_results
+from epi_helpers.verdicts.bundle import read_results
 
 # The libraries whose version can change a number.
 LIBRARIES = ("numpy", "scipy", "sympy", "pandas")
@@ -32,6 +33,9 @@ LONGEST_STEM_BYTES = 80
 DEVICES = {"con", "prn", "aux", "nul"} | {
     port + digit for port in ("com", "lpt") for digit in "0123456789¹²³"
 }
+
+# The folder for files that may have been edited, when no checksum was recorded to tell.
+EARLIER = "earlier-results"
 
 
 def versions() -> dict[str, str]:
@@ -183,3 +187,62 @@ def _file_stem(scenario: str, taken: Collection[str]) -> str:
         number += 1
         stem = f"{safe}-{number}"
     return stem
+
+
+def checksum(content: Path | str) -> str:
+    """The SHA-256 of a file or a text. It is empty for a path that is no readable file."""
+    if isinstance(content, str):
+        return hashlib.sha256(content.encode()).hexdigest()
+    try:
+        if content.is_file():
+            with content.open("rb") as file:
+                return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError:
+        pass
+    return ""
+
+
+def places_to_keep(
+    folder: Path, outgoing: Iterable[str], recorded: Mapping[str, str], incoming: Mapping[str, str]
+) -> dict[str, str]:
+    """A new name for each outgoing file that may hold someone's work. The others can be deleted.
+
+    `recorded` has the checksums of the files as they were written, or their first digits.
+    `incoming` has those of the new files.
+    """
+    places: dict[str, str] = {}
+    for name in outgoing:
+        found = checksum(folder / name)
+        if found == incoming.get(name):
+            continue
+        taken = [*incoming, *places.values()]
+        if name not in recorded:
+            places[name] = _unused_name(folder, f"{EARLIER}/{name}", "", taken)
+        elif not found.startswith(recorded[name]):
+            places[name] = _unused_name(folder, name, ".edited", taken)
+    return places
+
+
+def notices(folder: Path, places: Mapping[str, str]) -> list[str]:
+    """Sentences that tell the user where the files were kept."""
+    sentences = []
+    for name, place in places.items():
+        if not place.startswith(EARLIER):
+            kept = PurePosixPath(place).name
+            sentences.append(f"{folder / name} was edited. Your version is kept as {kept}.")
+    if len(sentences) < len(places):
+        sentences.append(
+            f"Nothing records whether the earlier files in {folder} were edited, so they are kept "
+            f"in {folder / EARLIER}. Delete it if you changed nothing."
+        )
+    return sentences
+
+
+def _unused_name(folder: Path, name: str, mark: str, taken: Collection[str]) -> str:
+    """`name` with `mark` before its ending, and a number too if that is needed to make it new."""
+    path = PurePosixPath(name)
+    numbers = itertools.count(2)
+    candidate = str(path.with_stem(path.stem + mark))
+    while candidate in taken or os.path.lexists(folder / candidate):
+        candidate = str(path.with_stem(f"{path.stem}{mark}-{next(numbers)}"))
+    return candidate

@@ -17,8 +17,8 @@ from epi_helpers.analysis.conventions import other_values
 from epi_helpers.analysis.linearisation import linearise
 from epi_helpers.analysis.scenarios import Run, run_scenarios
 from epi_helpers.model.rounding import readable
-from epi_helpers.verdicts.dossier import BY_ROUNDING
-from epi_helpers.verdicts.readings import read_off
+from epi_helpers.verdicts.agreement import read_off
+from epi_helpers.verdicts.claims import BY_ROUNDING
 
 PLAINLY_ROUNDED = 3
 # A value with more figures than this was computed, as 1/7 is, and not printed.

@@ -14,8 +14,7 @@ from epi_helpers.model.latex import latex
 from epi_helpers.model.rounding import readable
 from epi_helpers.model.validation import canonical, unknown
 from epi_helpers.verdicts import formulas
-from epi_helpers.verdicts.claims import KINDS, Claim
-from epi_helpers.verdicts.dossier import standing
+from epi_helpers.verdicts.claims import KINDS, Claim, standing
 
 Marks = dict[str, tuple[float, float]]
 

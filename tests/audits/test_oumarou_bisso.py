@@ -10,9 +10,8 @@ from scipy.integrate import quad, solve_ivp
 import epi_helpers as eh
 from epi_helpers.audits import oumarou_bisso as checks
 from epi_helpers.audits import oumarou_bisso_fits as search
-from epi_helpers.audits.auditor import NO_PROOF, Auditor
-from epi_helpers.audits.oumarou_bisso import EXAMPLE
-from epi_helpers.audits.oumarou_bisso_system import repaired
+from epi_helpers.audits.audit import NO_PROOF, Auditor
+from epi_helpers.audits.oumarou_bisso import EXAMPLE, repaired
 from epi_helpers.audits.proofs import shares_of
 from epi_helpers.verdicts import formulas
 

@@ -11,7 +11,7 @@ from sympy.parsing.sympy_parser import parse_expr
 
 import epi_helpers as eh
 from epi_helpers.audits import some_et_al as checks
-from epi_helpers.audits.auditor import Auditor
+from epi_helpers.audits.audit import Auditor
 
 TABLE = eh.Paper("some_et_al").params
 FLOWS = {

@@ -12,8 +12,8 @@ from scipy.integrate import solve_ivp
 
 import epi_helpers as eh
 from epi_helpers.audits import wahid_et_al as checks
-from epi_helpers.audits import wahid_et_al_fits as searches
-from epi_helpers.audits.auditor import Auditor
+from epi_helpers.audits import wahid_et_al as searches
+from epi_helpers.audits.audit import Auditor
 from epi_helpers.audits.proofs import shares_of
 from epi_helpers.audits.wahid_et_al import COMPARTMENTS, INFECTED
 

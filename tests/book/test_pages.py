@@ -8,11 +8,11 @@ from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_outp
 
 import epi_helpers as eh
 from epi_helpers.book.findings import for_readers
-from epi_helpers.book.mathml import mathml
+from epi_helpers.book.markdown import mathml
 from epi_helpers.book.pages import evidence_page, notebook_page
 from epi_helpers.command import store
 from epi_helpers.command.reproduce import write_book
-from epi_helpers.verdicts.dossier import Evidence
+from epi_helpers.verdicts.claims import Evidence
 
 
 def page_of(*cells):

@@ -21,8 +21,8 @@ from nbformat.v4 import new_code_cell, new_notebook
 
 from epi_helpers.book import jupyterlite
 from epi_helpers.book.handouts import HOMEWORK
-from epi_helpers.book.pyodide import write_python
-from epi_helpers.command import site
+from epi_helpers.book.jupyterlite import write_python
+from epi_helpers.command import reproduce
 from epi_helpers.command.cli import main
 
 PYODIDE_DIR = os.environ.get("PYODIDE_DIR")
@@ -37,7 +37,7 @@ needs_extra = pytest.mark.skipif(
 def build(folder, *flags):
     """Run the command, but no paper: the pages then show the stored outputs."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(site, "run_jobs", lambda *arguments: None)
+        patch.setattr(reproduce, "run_jobs", lambda *arguments: None)
         patch.delenv("PYODIDE_DIR", raising=False)
         return main(["site", str(folder), *flags])
 
@@ -197,8 +197,8 @@ def small_site(tmp_path, monkeypatch):
     nbformat.write(new_notebook(cells=cells), tmp_path / "lessons" / "01_some_et_al.ipynb")
     for module in ["verdicts.bundle", "book.handouts"]:
         monkeypatch.setattr(f"epi_helpers.{module}.NOTEBOOKS", tmp_path / "lessons")
-    monkeypatch.setattr(site, "require_tools", lambda: None)
-    monkeypatch.setattr(site, "write_lite", lambda folder, *_: (folder / "index.html").touch())
+    monkeypatch.setattr(reproduce, "require_tools", lambda: None)
+    monkeypatch.setattr(reproduce, "write_lite", lambda folder, *_: (folder / "index.html").touch())
     monkeypatch.delenv("PYODIDE_DIR", raising=False)
     return lambda *flags: main(["site", str(tmp_path / "site"), *flags])
 

@@ -10,7 +10,7 @@ from tiny_package import tiny as tiny
 
 from epi_helpers.command.run import Job
 from epi_helpers.command.source import Source
-from epi_helpers.command.summary import _inputs, write_summary
+from epi_helpers.command.sweep import _inputs, write_summary
 
 
 def summary(folder):

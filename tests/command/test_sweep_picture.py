@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from epi_helpers.command.sweep_picture import draw_sweep
+from epi_helpers.command.sweep import draw_sweep
 
 
 def outcome(r0, end_day=90):

@@ -10,7 +10,7 @@ from conftest import PAPERS, declared
 from matplotlib.colors import to_hex, to_rgb
 
 import epi_helpers as eh
-from epi_helpers.display.style import ROLE_COLOURS, line_looks, roles
+from epi_helpers.display.picture import ROLE_COLOURS, line_looks, roles
 
 HUES = {role: shades[0] for role, shades in ROLE_COLOURS.items()}
 COURSE = [

@@ -10,8 +10,7 @@ from scipy import optimize, special, stats
 
 import epi_helpers as eh
 from epi_helpers.fitting.intervals import Uncertainty
-from epi_helpers.fitting.likelihood import NegativeBinomial
-from epi_helpers.fitting.optimise import Scale
+from epi_helpers.fitting.likelihood import NegativeBinomial, Scale
 
 CITY, NEW = {"S": 1_000_000, "I": 20}, ("S", "I")
 ARRIVALS = eh.Model([(None, "I", "rate"), ("I", None, "I")], ["I"])

@@ -7,7 +7,7 @@ from conftest import RATES, SIR
 from scipy import optimize, stats
 
 import epi_helpers as eh
-from epi_helpers.fitting.optimise import Scale, search
+from epi_helpers.fitting.likelihood import Scale, search
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 

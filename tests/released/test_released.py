@@ -29,7 +29,7 @@ from conftest import RATES, SIR, TOWN, notebook_path
 
 import epi_helpers as eh
 from epi_helpers.command.cli import main
-from epi_helpers.verdicts.case_options import CASE_OPTIONS
+from epi_helpers.verdicts.parameters import CASE_OPTIONS
 
 HERE = Path(__file__).parent
 

@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pytest
 
-from epi_helpers.solve import dop853 as method
+from epi_helpers.solve import ensemble as method
 
 
 @functools.cache

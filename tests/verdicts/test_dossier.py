@@ -3,7 +3,7 @@
 import pytest
 
 import epi_helpers as eh
-from epi_helpers.verdicts.dossier import Evidence
+from epi_helpers.verdicts.claims import Evidence
 
 NOT_MATCHED = "not matched by our inputs"
 OURS = ("differs", "our inputs", "our inputs")

@@ -6,7 +6,7 @@ import pytest
 from conftest import ROOT, SIR
 
 import epi_helpers as eh
-from epi_helpers.verdicts.formats import read_results
+from epi_helpers.verdicts.bundle import read_results
 
 SAMPLES = ROOT / "tests" / "format_1"
 

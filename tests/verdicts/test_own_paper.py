@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import epi_helpers as eh
 from epi_helpers.book.findings import for_readers
 from epi_helpers.book.pages import evidence_page
-from epi_helpers.verdicts.dossier import counts_against
+from epi_helpers.verdicts.claims import counts_against
 
 MASS_ACTION = eh.Model([("S", "I", "beta*S*I"), ("I", "R", "gamma*I")], ["I"])
 CELL = 'cases_file: str = ""\noutput_dir: str = ""'

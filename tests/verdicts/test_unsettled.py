@@ -11,7 +11,7 @@ from conftest import RATES, SIR, TOWN
 import epi_helpers as eh
 from epi_helpers.command.run import Job
 from epi_helpers.command.source import Source
-from epi_helpers.command.summary import write_summary
+from epi_helpers.command.sweep import write_summary
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
