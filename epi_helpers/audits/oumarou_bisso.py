@@ -40,7 +40,7 @@ STAGES = sp.symbols(INFECTED)
 S, E, I, I_a, I_s, I_d, R = STATES
 EVERYONE = sp.Add(*STATES)
 INFECTIOUS = I + I_a + I_s + I_d
-BETA, MU, PSI = sp.symbols("beta mu psi")
+BETA, MU = sp.symbols("beta mu")
 # The moves between the stages, as places in V.
 MOVES = [(1, 0), (2, 1), (3, 1), (4, 3)]
 # Beyond this many operations, proving a formula's sign can take minutes. We leave it undecided.

@@ -52,10 +52,12 @@ class Explorer:
 
     In the pages that ``epi-helpers`` writes, the same sliders run without Python, and agree with
     `simulate` to a millionth of the peak. A page cannot solve a stiff model, such as one with a
-    rate of 10,000 a day: it then keeps the picture, and says why. It shows R0 if F and V have
-    formulas that hold over each slider's range. Any other viewer shows the picture.
+    rate of 10,000 a day: it then keeps the picture, and says why. It shows R0 wherever F and V
+    have formulas that give the numeric value. Any other viewer shows the picture.
 
-    The peak counts the infected people, and no bacteria. R0 is that of day 0, before any change.
+    The peak counts the infected people, and no bacteria. R0 has the rates of day 0, before any
+    change. It is taken at the infection-free state of `r0`, so those who merely start immune do not
+    lower it.
 
     Parameters
     ----------

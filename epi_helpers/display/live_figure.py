@@ -5,6 +5,7 @@ The code holds only numbers, mathematical functions and slots of arrays, and nev
 stage, at which each comparison such as (t > 30) is taken. book/templates/live.js runs it.
 """
 
+import functools
 import math
 import warnings
 from collections.abc import Callable, Iterable, Mapping
@@ -47,7 +48,8 @@ def describe(
     controls = []
     for name, (low, high, step) in sliders.items():
         slot = model.parameters.index(name)
-        controls.append({"name": name, "slot": slot, "min": low, "max": high, "step": step})
+        label = name.removesuffix("_")  # only Python needs that of lambda_
+        controls.append({"name": label, "slot": slot, "min": low, "max": high, "step": step})
     return {
         "flows": _flows(model, model.all_flows),
         "gaps": _array(model, [switch.gap for switch in model.switches]),
@@ -102,12 +104,11 @@ def _scenario(model: Model, name: str, scenario: Scenario) -> dict[str, Any]:
 
 def _r0(
     model: Model, scenarios: list[Scenario], sliders: Mapping[str, Range], at: Values | None
-) -> dict[str, Any]:
-    """The code for F and V, or else `whyNot`.
+) -> dict[str, Any] | None:
+    """The code for F and V, and for each scenario its state and `limits`. None if there is none.
 
     A formula need not hold at every value, as when a rate of 0 moves the infection-free state. So
-    it is compared with the numeric R0 at both ends of each slider. `notAtZero` has the slots of
-    the parameters at whose 0 the two differ.
+    it is compared with the numeric R0, and each slider gets the limits within which the two agree.
     """
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the Explorer has given them already
@@ -115,21 +116,32 @@ def _r0(
             first_day = model.on_day(0, scenarios[0].params)
             _, F, V = r0_formula.linearised(first_day, r0_formula.checked_state(first_day, at))
             code = {"F": _array(model, F), "V": _array(model, V)}
-            names = [*model.symbols, *map(sp.Symbol, model.parameters)]
-            matrices = sp.lambdify(names, [F, V], dummify=True)
-            states, not_at_zero = [], set()
-            for scenario in scenarios:
-                state = _numeric(model, scenario, {}, at)[1]
-                states.append(state)
-                for name, (low, high, step) in sliders.items():
-                    for value in (scenario.params[name], low or step, high):
-                        if _differs(model, scenario, {name: value}, at, matrices, state):
-                            raise ValueError("No one formula holds for all these values.")
-                    if _differs(model, scenario, {name: 0.0}, at, matrices, state):
-                        not_at_zero.add(model.parameters.index(name))
-        except (ValueError, NotImplementedError) as refusal:
-            return {"whyNot": f"R0 is not shown here. {str(refusal).splitlines()[0]}"}
-    return code | {"states": states, "notAtZero": sorted(not_at_zero)}
+            states = [_numeric(model, scenario, {}, at)[1] for scenario in scenarios]
+        except (ValueError, NotImplementedError):
+            return None
+        names = [*model.symbols, *map(sp.Symbol, model.parameters)]
+        matrices = sp.lambdify(names, [F, V], dummify=True)
+        limits = []
+        for scenario, state in zip(scenarios, states, strict=True):
+            agrees = functools.partial(_agrees, model, scenario, at, matrices, state)
+            if not agrees({}):
+                return None
+            ends = []
+            for name, (low, high, step) in sliders.items():
+                home = scenario.params[name]
+                lowest = _furthest(agrees, name, [low, low + step], home)
+                ends.append([lowest, _furthest(agrees, name, [high], home)])
+            limits.append(ends)
+    return code | {"states": states, "limits": limits}
+
+
+def _furthest(agrees: Callable[[Values], bool], name: str, ends: list[float], home: float) -> float:
+    """The first value at which the formula holds, going from a slider's end towards `home`."""
+    on_the_way = np.linspace(ends[-1], home, 20, endpoint=False).tolist()
+    for value in ends + on_the_way[1:]:
+        if agrees({name: value}):
+            return value
+    return home
 
 
 def _numeric(
@@ -141,19 +153,19 @@ def _numeric(
     return found.r0, found.state.tolist()
 
 
-def _differs(
+def _agrees(
     model: Model,
     scenario: Scenario,
-    moved: Values,
     at: Values | None,
     matrices: Callable[..., list[np.ndarray]],
     state: list[float],
+    moved: Values,
 ) -> bool:
-    """Whether the formulas for F and V miss the numeric R0, or either has no value."""
+    """Whether the formulas for F and V give the numeric R0, with some sliders moved."""
     try:
         F, V = matrices(*state, *{**scenario.params, **moved}.values())
         by_formula = spectral_radius(F @ np.linalg.inv(V))
         numeric = _numeric(model, scenario, moved, at)[0]
     except (ValueError, ArithmeticError):
-        return True
-    return not math.isclose(by_formula, numeric, rel_tol=1e-6, abs_tol=1e-9)
+        return False
+    return math.isclose(by_formula, numeric, rel_tol=1e-6, abs_tol=1e-9)

@@ -327,7 +327,7 @@ def _draw_fit(panels: Panels, left: Axes, right: Axes, counts: pd.DataFrame, yla
 
     # A band that is far higher than the counts would flatten them.
     top = 1.5 * daily[["observed", "expected"]].max(axis=None)
-    band = "95% band, cut off at the top" if daily["high"].max() > top > 0 else "95% band"
+    band = "95% band, cut off at the top" if daily["high"].max() > 1.05 * top > 0 else "95% band"
     left.fill_between(daily.index, daily["low"], daily["high"], alpha=0.2, linewidth=0, label=band)
     left.plot(daily["expected"], color=BLUE, label="model")
     for held_out, colour, label in ((False, "black", "reported"), (True, VERMILION, "held out")):
@@ -342,7 +342,7 @@ def _draw_fit(panels: Panels, left: Axes, right: Axes, counts: pd.DataFrame, yla
 
     lines = {"the reported count": daily["observed"], "the fitted model": daily["expected"]}
     panels.label(left, xlabel, ylabel, lines, "a 95% band surrounds the model")
-    left.set_ylim(0, min(top, 1.05 * left.dataLim.y1) or 1)
+    left.set_ylim(0, 1.05 * min(top, left.dataLim.y1) or 1)
     within = f"{rows['residual'].between(-2, 2).sum()} of {len(rows)} lie between -2 and 2"
     panels.label(right, xlabel, "deviance residual", {}, within)
 

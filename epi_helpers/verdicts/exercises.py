@@ -100,6 +100,7 @@ def _as_number(answer: float | str) -> float:
     if not isinstance(answer, str):
         return float(answer)
     text = answer.strip().replace(",", ".").replace("\N{MINUS SIGN}", "-")
+    text = re.sub(r"(\d)\s(?=\d{3}\b)", r"\1", text)  # a space may mark thousands
     if text.endswith("%"):
         return float(text.removesuffix("%")) / 100
     return float(Fraction(text))

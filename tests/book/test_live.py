@@ -16,7 +16,7 @@ from epi_helpers.verdicts.exercises import answer_key
 
 SOLVE = """([index, params, cut]) => {
     const figure = JSON.parse(document.querySelector(".live script").textContent);
-    const r0 = figure.r0.whyNot ? null : reproductionNumber(figure, index, params);
+    const r0 = figure.r0 && reproductionNumber(figure, index, params);
     return JSON.stringify([solve(figure, figure.scenarios[index], params, cut), r0]);
 }"""
 
@@ -86,7 +86,7 @@ def test_seasons_switches_pulses_and_a_cut_agree_with_simulate(show, browser_pag
     show(eh.Explorer(*inputs, contact="new", scenarios={"campaign": campaign}))
     run = eh.run_scenarios(*inputs, {"": campaign | {"changes": {70: {"new": 0.3}}}})[""]
     assert assert_agrees(browser_page, model, 0, run, cut=(70, 0.4)) is None
-    assert "R0 is not shown here" in browser_page.locator(".reading").inner_text()
+    assert "no formula for this model's R0" in browser_page.locator(".reading").inner_text()
 
 
 def test_r0_with_a_vector_is_the_square_root_of_ross_and_macdonald(show, browser_page):
@@ -109,6 +109,9 @@ def test_the_sliders_move_by_keyboard_and_paper_gets_the_picture(show, browser_p
     assert reading.inner_text().startswith("R0 = 2.495")
     assert page.locator("polyline.ghost").get_attribute("points") == ghost
     assert page.locator("polyline.curve").get_attribute("points") != ghost
+    page.get_by_label("beta, typed").fill("")
+    page.keyboard.type("0,3")
+    assert reading.inner_text().startswith("R0 = 1.500")
     page.get_by_label("beta, typed").fill("-1")
     assert "out of range" in reading.inner_text() and page.locator(".plot").is_visible()
     assert not page.locator(".live img").is_visible()
@@ -118,6 +121,19 @@ def test_the_sliders_move_by_keyboard_and_paper_gets_the_picture(show, browser_p
     without_scripts = page.context.browser.new_page(java_script_enabled=False)
     without_scripts.goto(page.url)
     assert without_scripts.locator(".live img").is_visible()
+
+
+def test_r0_is_left_out_only_where_its_formula_fails(show, browser_page):
+    infections = [("S", "I", "0.6*S*I/N"), ("V", "I", "(1 - e)*0.6*V*I/N")]
+    others = [("S", "V", "S/100"), ("V", "S", "w*V"), ("I", "R", "I/5")]
+    model = eh.Model(infections + others, infected=["I"])
+    show(eh.Explorer(model, {"e": 0.8, "w": 0.01}, TOWN, 100, contact="w", sliders=["e"]))
+    reading = browser_page.locator(".reading")
+    assert reading.inner_text().startswith("R0 = 1.800")  # 3 * (1/2 + 0.2/2)
+    for name, value in [("e", "1.6"), ("w", "0")]:
+        browser_page.get_by_role("button", name="Reset").click()
+        browser_page.get_by_label(f"{name}, typed").fill(value)
+        assert "R0 = " not in reading.inner_text()
 
 
 def test_a_stiff_model_keeps_its_picture_and_says_why(show, browser_page):
@@ -144,7 +160,16 @@ def test_the_box_gives_the_replies_of_check_and_the_page_shows_no_answer(browser
     for index, (name, solution) in enumerate(key.items()):
         numbers = [solution["answer"] * factor for factor in (1, 1.009, 1.02, 0.5, -1, 100, 0.01)]
         texts = [f"{number:.4g}" for number in [*numbers, solution["mistake"]]]
-        for text in [*texts, texts[0].replace(".", ","), "1/4", "25 %", "1,200", "0,250", "two"]:
+        for text in [
+            *texts,
+            texts[0].replace(".", ","),
+            "1/4",
+            "25 %",
+            "1,200",
+            "2 297",
+            "0,250",
+            "two",
+        ]:
             answers.append([index, text])
             eh.check(name, text)
     assert browser_page.evaluate(answer_all, answers) == capsys.readouterr().out.splitlines()

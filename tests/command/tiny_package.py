@@ -58,7 +58,7 @@ def tiny(tmp_path, monkeypatch):
     notebook.cells[1].metadata.tags = ["parameters"]
     notebook.metadata.kernelspec = {"name": "absent", "display_name": "", "language": "python"}
     nbformat.write(notebook, bundle / "01_tiny.ipynb")
-    for name in ["command.source.DATA", "verdicts.edits.DATA", "book.handouts.NOTEBOOKS"]:
+    for name in ["command.source.DATA", "verdicts.inputs.DATA", "book.handouts.NOTEBOOKS"]:
         monkeypatch.setattr(f"epi_helpers.{name}", bundle)
     for name in ["DATA", "NOTEBOOKS"]:
         monkeypatch.setattr(f"epi_helpers.verdicts.bundle.{name}", bundle)

@@ -36,6 +36,7 @@ def no_windows():
 
 @pytest.mark.parametrize("name", PICTURES)
 def test_a_restyled_figure_is_shown_and_saved(name, tmp_path):
+    plt.close("all")  # those of other tests
     picture = PICTURES[name]()
     before, _ = picture._repr_mimebundle_()
     picture.figure.axes[0].lines[0].set(color="#123456", linewidth=4)

@@ -3,7 +3,7 @@
 
 // A number, or text such as "0,25", "1/4" or "25%". Anything else is NaN.
 function asNumber(text) {
-  const written = text.replace(",", ".").replace("−", "-");
+  const written = text.replace(/(\d)\s(?=\d{3}\b)/g, "$1").replace(",", ".").replace("−", "-");
   if (written.endsWith("%")) return asNumber(written.slice(0, -1).trim()) / 100;
   if (/^[-+]?\d+\/\d+$/.test(written)) return written.split("/")[0] / written.split("/")[1];
   return /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i.test(written) ? Number(written) : NaN;

@@ -130,7 +130,10 @@ function square(entries) {
 
 // The largest eigenvalue of V⁻¹F, which is that of FV⁻¹.
 function reproductionNumber(figure, index, params) {
-  if (figure.r0.notAtZero.some((slot) => params[slot] === 0)) return NaN;
+  for (const [i, [low, high]] of figure.r0.limits[index].entries()) {
+    const value = params[figure.sliders[i].slot];
+    if (value < low || value > high) return NaN;
+  }
   const V = square(compile(figure.r0.V)(figure.r0.states[index], params));
   let K = square(compile(figure.r0.F)(figure.r0.states[index], params));
   // Gauss and Jordan's elimination. V is an M-matrix, so no rows need to be swapped.
@@ -158,7 +161,7 @@ const SHORT = new Intl.NumberFormat("en", { notation: "compact", maximumSignific
 const readable = (value) => (value >= 1000 ? WHOLE.format(value) : Number(value.toPrecision(4)));
 
 function describeR0(value) {
-  if (!Number.isFinite(value)) return "R0 has no value here.";
+  if (!Number.isFinite(value)) return "This page has no R0 for these values.";
   if (Math.abs(value - 1) < 5e-5) return "R0 = 1.000: at the threshold.";
   const digits = value.toFixed(Math.abs(value - 1) < 5e-4 ? 5 : 3);
   return `R0 = ${digits}: the infection-free state is ${value < 1 ? "stable" : "unstable"}.`;
@@ -243,7 +246,7 @@ function addLegend(parent, figure) {
     const entry = add(legend, "span", { translate: "no" });
     const look = { class: "curve", stroke: line.colour, "stroke-dasharray": DASHES[index % 4] };
     add(add(entry, "svg", { width: 26, height: 10 }), "path", { d: "M0 5H22", ...look });
-    entry.append(line.name + (line.isPeople ? "" : " (not in the peak)"));
+    entry.append(line.name + (line.isPeople ? "" : " (not people, and not in the peak)"));
   });
   add(legend, "span", {}, "pale: before any move");
 }
@@ -254,7 +257,9 @@ function addSlider(parent, name, range, onMove) {
   add(row, "span", "slot" in range ? { translate: "no" } : {}, name);
   const { min, max, step } = range;
   const slider = add(row, "input", { type: "range", min, max, step, "aria-label": name });
-  const box = add(row, "input", { type: "number", min, step: "any", "aria-label": `${name}, typed` });
+  // A box of type number would drop a decimal comma, and read 0,3 as 3.
+  const inputmode = min < 0 ? "text" : "decimal";
+  const box = add(row, "input", { inputmode, "aria-label": `${name}, typed` });
   const control = { value: 0, home: 0 };
   control.set = (value) => {
     control.value = slider.value = value;
@@ -266,7 +271,11 @@ function addSlider(parent, name, range, onMove) {
     onMove();
   };
   box.oninput = () => {
-    control.value = box.validity.valid ? box.valueAsNumber : NaN;
+    const text = box.value.trim();
+    const typed = Number(text.replace(",", ".") || NaN);
+    const isUnclear = /^-?[1-9]\d{0,2},\d{3}$/.test(text); // 1,200 could be 1200
+    const isAllowed = Number.isFinite(typed) && (typed >= 0 || min < 0);
+    control.value = isAllowed && !isUnclear ? typed : NaN;
     if (!Number.isNaN(control.value)) slider.value = control.value;
     onMove();
   };
@@ -299,15 +308,16 @@ function bringToLife(holder) {
     figure.sliders.forEach((one, i) => (params[one.slot] = sliders[i].value));
     const cut = { day: cutDay.value, share: cutShare.value / 100 };
     if ([...params, cut.day].some(Number.isNaN) || !(cut.share <= 1)) {
-      throw new Error("a box is empty, or its number is out of range.");
+      throw new Error("a box holds no clear number, or one that is out of range.");
     }
     ghost ??= solve(figure, scenario, scenario.params, { day: 0, share: 0 });
     const rows = solve(figure, scenario, params, cut);
-    const sentences = [figure.r0.whyNot ?? describeR0(reproductionNumber(figure, index, params))];
+    const sentences = ["This page has no formula for this model's R0."];
+    if (figure.r0) sentences[0] = describeR0(reproductionNumber(figure, index, params));
     const hasSwitches = figure.gaps !== "[]";
-    if (!figure.r0.whyNot && (scenario.changes.length || hasSwitches)) {
+    if (figure.r0 && (scenario.changes.length || hasSwitches)) {
       sentences.unshift("Before any change:");
-    } else if (!figure.r0.whyNot && cut.share) {
+    } else if (figure.r0 && cut.share) {
       const after = inForce(figure, scenario, params, cut, cut.day);
       sentences.push("After the cut:", describeR0(reproductionNumber(figure, index, after)));
     }

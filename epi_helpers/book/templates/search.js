@@ -15,7 +15,10 @@ function search() {
     const [heading, text] = (section.plain ??= [plain(section.heading), plain(section.text)]);
     if (words.every((word) => heading.includes(word) || text.includes(word))) {
       let score = 0;
-      for (const word of words) score += 20 * heading.includes(word) + text.split(word).length;
+      for (const word of words) {
+        score += 20 * heading.split(/\W+/).includes(word) + 10 * heading.includes(word);
+        score += Math.min(9, text.split(word).length);
+      }
       found.push({ section, score, start: Math.max(0, text.indexOf(words[0]) - 60) });
     }
   }
