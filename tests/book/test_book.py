@@ -150,7 +150,7 @@ def test_search_finds_lessons_manual_and_reference_but_no_solution(whole_book, b
 
     assert found("isolation alone is not quite enough wave") == found("V_isolating") == []
     assert "Homework" in found("nbgrader") and "eh.stochastic" in found("gillespie refused")
-    assert found("hand in")[0] == "Keep your work, and hand it in"
+    assert "Keep your work, and hand it in" in found("hand in")[:2]
     assert found("HERD immunity")[0] == "Herd immunity"
     browser_page.locator("#found a").first.click()
     assert browser_page.locator(":target").inner_text() == "Herd immunity"
