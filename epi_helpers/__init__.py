@@ -5,7 +5,7 @@ Start with ``help(eh.Model)``. Every exported name has a docstring with an examp
 The names are listed here by the folder that holds them. A folder uses only those above it.
 
 model      `Model` declares the flows, and settles how names are spelt and who counts in N.
-           `to_sbml` writes it for other simulators.
+           `to_sbml` writes it for other simulators. `attempt` passes over a refused step.
 solve      Curves through time: `simulate`, `ensemble` for many inputs at once, and `stochastic`.
            `peak` and `end_day` read them.
 analysis   From the disease-free state and the derivatives of the flows: `r0`, `next_generation`,
@@ -20,7 +20,7 @@ display    `table`, `show`, `diagram`, the sliders of `Explorer`, and the plots:
            `plot_lines`, `plot_bands`, `plot_runs`, `plot_phase_plane`, `plot_bars`,
            `plot_bifurcation` and `plot_fit`.
 verdicts   A `Paper` has inputs, and a `Ledger` of its claims. For notebooks: `settings` reads the
-           parameters cell, `attempt` passes over a refused step, and `check` marks an exercise.
+           parameters cell, and `check` marks an exercise.
 audits     `audit` tests the claims of our three papers.
 book       The pages, the site and the handouts.
 command    The `epi-helpers` command, which runs notebooks unattended.

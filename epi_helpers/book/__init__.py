@@ -2,7 +2,7 @@
 
 Nothing here runs a notebook, or replaces a file. `command` does both.
 
-`chapters` puts the lessons and the runs in order. `pages` fills in the templates, with `markdown`,
-`mathml` and `findings`. `executed` writes the files that show one notebook. `jupyterlite` and
-`pyodide` build the site's notebooks and their Python. `handouts` copies the course and homework.
+`chapters` puts the lessons, the runs and the manual in order. `pages` fills in the templates, with
+`markdown` and `findings`. `executed` writes the files that show one notebook. `jupyterlite` builds
+the site's notebooks and their Python. `handouts` copies the course and the homework.
 """

@@ -1,6 +1,7 @@
 """Build a JupyterLite that holds the notebooks, and runs them in the visitor's browser.
 
-The wheels are made from what is installed, so no network, source tree or build tool is needed.
+Its Python is a pinned Pyodide, with wheels of what that lacks. The wheels are made from what is
+installed, so no network, source tree or build tool is needed.
 """
 
 import contextlib

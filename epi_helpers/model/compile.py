@@ -3,8 +3,9 @@
 The equations are broken into a list of operations, in which nothing is computed twice. For a small
 model these are written out as Python source. For a large one, NumPy runs them in layers.
 
-In floating point, 1 - exp(-x) is noise for a tiny x, and then exactly 0. A solver chases that
-noise with ever shorter steps, and an infection in a trough can never return.
+Parts that rounding would ruin are rewritten first. In floating point, 1 - exp(-x) is noise for a
+tiny x, and then exactly 0. A solver chases that noise with ever shorter steps, and an infection in
+a trough can never return.
 """
 
 import collections

@@ -1,4 +1,7 @@
-"""Turn typed or pasted text into a SymPy expression, without running it as Python."""
+"""Turn typed or pasted text into a SymPy expression, without running it as Python.
+
+A comparison of time, such as (t > 30), becomes a `Switch`.
+"""
 
 import ast
 import functools

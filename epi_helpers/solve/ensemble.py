@@ -1,5 +1,6 @@
 """Solve many parameter sets at once, each as accurately as `simulate`.
 
+All draws take their steps together, by the Dormand-Prince method of order 8.
 The coefficients are those of SciPy's DOP853, after Hairer, Nørsett and Wanner, Solving Ordinary
 Differential Equations I. SciPy's own driver would average the error over the draws. Here each draw
 must pass by itself, and one that would hold the others back is set aside to be solved alone.

@@ -50,7 +50,9 @@ def test_committed_notebooks_are_executed_clean_and_readable(name):
     assert "widgets" not in notebook.metadata
     sizes = [len(re.findall(r"(?m)^.*\S", c.source)) for c in code if not tagged(c, "parameters")]
     words = sum(len(c.source.split()) for c in notebook.cells if c.cell_type == "markdown")
-    assert statistics.median(sizes) <= 10 and max(sizes) <= 25 and words >= 10 * sum(sizes)
+    # By hand, a whole method stands in one cell.
+    assert statistics.median(sizes) <= (8 if name.endswith("by_hand") else 6)
+    assert max(sizes) <= 25 and words >= 10 * sum(sizes)
 
 
 @pytest.mark.parametrize("name", [name for name in NAMES if "your_own" not in name])
